@@ -1,0 +1,33 @@
+"""The one error that callers catch."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+class PnpcertError(ValueError):
+    """The work could not run. The message names the file, the cause and the remedy."""
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Put `place` (a file, a sheet, a segment) in front of any error raised inside."""
+    try:
+        yield
+    except PnpcertError as error:
+        if not str(place):
+            raise
+        raise PnpcertError(f"{place}: {error}") from error
+
+
+@contextmanager
+def damaged(kind: str) -> Iterator[None]:
+    """Turn whatever a parsing library raises on a broken file into one clear error."""
+    try:
+        yield
+    except PnpcertError:
+        raise
+    except Exception as error:
+        cause = " ".join(str(error).split())[:200] or type(error).__name__
+        raise PnpcertError(
+            f"not a readable {kind} ({cause}): it may be damaged or cut short; export it again"
+        ) from error

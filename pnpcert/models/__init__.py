@@ -1,0 +1,1 @@
+"""Devices as equations, linearised or scanned in time."""

@@ -1,0 +1,53 @@
+"""A grid-following converter: a phase-locked loop, power loops and a current loop."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pnpcert.matrices import Array
+from pnpcert.models.equations import Equations, cross, power, turn
+
+
+@dataclass(frozen=True)
+class GridFollowing(Equations):
+    """Ten states. The filter is per unit, and each loop is tuned by its bandwidth in Hz."""
+
+    r: float = 0.01
+    x: float = 0.15
+    current_hz: float = 200.0
+    pll_hz: float = 15.0
+    power_hz: float = 5.0
+    feedforward_hz: float = 30.0
+
+    may_be_zero = ("r",)
+
+    def derivative(self, x: Array, v: Array, setpoints: Array) -> Array:
+        delta, slip = x[:2]
+        iref, gamma, vff, io = x[2:4], x[4:6], x[6:8], x[8:10]
+        p0, q0 = setpoints
+        bandwidths = [self.current_hz, self.pll_hz, self.power_hz, self.feedforward_hz]
+        ac, apll, ap, aff = 2 * np.pi * np.array(bandwidths)
+
+        # The controller sees everything in the frame of its phase-locked loop.
+        vc, ic = turn(-delta, v), turn(-delta, io)
+        p, q = power(vc, ic)
+        # A PI current loop, with its zero a decade below its bandwidth.
+        gain = ac * self.x / self.w0
+        bridge = vff + self.x * cross(ic) + gain * (iref - ic + ac / 10 * gamma)
+        return np.array(
+            [
+                slip + np.sqrt(2) * apll * vc[1],
+                apll**2 * vc[1],
+                ap * (p0 - p),
+                ap * (q - q0),
+                *(iref - ic),
+                *(aff * (vc - vff)),
+                *(self.w0 / self.x * (turn(delta, bridge) - v - self.r * io - self.x * cross(io))),
+            ]
+        )
+
+    def current(self, x: Array) -> Array:
+        return -x[8:10]
+
+    def guess(self, exported: Array, v: float) -> tuple[Array, Array]:
+        return np.r_[0, 0, exported, 0, 0, v, 0, exported], v * exported * [1, -1]

@@ -1,0 +1,27 @@
+"""A constant-impedance load."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pnpcert.matrices import Array
+from pnpcert.models.equations import Equations, cross
+
+
+@dataclass(frozen=True)
+class Load(Equations):
+    """A resistance and a reactance in series, per unit."""
+
+    r: float = 0.7
+    x: float = 0.8
+
+    may_be_zero = ("r",)
+
+    def derivative(self, x: Array, v: Array, setpoints: Array) -> Array:
+        return self.w0 / self.x * (v - self.r * x - self.x * cross(x))
+
+    def current(self, x: Array) -> Array:
+        return x
+
+    def guess(self, exported: Array, v: float) -> tuple[Array, Array]:
+        return np.zeros(2), np.zeros(0)

@@ -1,0 +1,42 @@
+"""A virtual synchronous machine: a swing equation and an excitation lag behind an impedance."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pnpcert.matrices import Array
+from pnpcert.models.equations import Equations, cross, power, turn
+
+
+@dataclass(frozen=True)
+class VirtualMachine(Equations):
+    """Five states. Everything is per unit unless marked."""
+
+    inertia: float = 1.0  # H, in seconds
+    damping: float = 100.0  # power per unit of speed: the inverse of a droop
+    kq: float = 0.05
+    te: float = 0.05  # excitation lag, in seconds
+    r: float = 0.05
+    x: float = 0.2
+
+    may_be_zero = ("damping", "kq", "r")
+
+    def derivative(self, x: Array, v: Array, setpoints: Array) -> Array:
+        delta, slip, e, io = x[0], x[1], x[2], x[3:5]
+        p0, e0 = setpoints
+        emf = turn(delta, np.array([e, 0 * e]))
+        p, q = power(emf, io)
+        return np.array(
+            [
+                self.w0 * slip,
+                (p0 - p - self.damping * slip) / (2 * self.inertia),
+                (e0 - self.kq * q - e) / self.te,
+                *(self.w0 / self.x * (emf - v - self.r * io - self.x * cross(io))),
+            ]
+        )
+
+    def current(self, x: Array) -> Array:
+        return -x[3:5]
+
+    def guess(self, exported: Array, v: float) -> tuple[Array, Array]:
+        return np.r_[0, 0, v, exported], np.array([v * exported[0], v])
