@@ -1,0 +1,1 @@
+"""The test itself, in plain numpy: no files, no solver, no terminal."""

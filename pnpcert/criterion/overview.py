@@ -1,0 +1,43 @@
+"""What a scan shows by itself, before any standard."""
+
+import numpy as np
+
+from pnpcert.criterion.certificate import Record
+from pnpcert.criterion.margin import bands, nonpassive_bands
+from pnpcert.criterion.spans import SAFETY, spans_of
+from pnpcert.criterion.stiff_source import StiffSource, stiff_source
+from pnpcert.spectrum import Spectrum
+from pnpcert.standard import Band
+
+
+class Overview(Record, kw_only=True):
+    label: str
+    samples: int
+    band_hz: Band
+    gaps_hz: list[Band]
+    """Where the samples are too few to judge, or far wider apart than on either side."""
+    noise: float | None
+    """The median scatter of the samples, as a share of their norm."""
+    measured_error: float
+    nonpassive_hz: list[Band]
+    stiff_source: StiffSource
+
+
+def overview(point: Spectrum, label: str, f0_hz: float) -> Overview:
+    hz = point.frequency_hz
+    spans = spans_of(point, f0_hz, (0.0, np.inf))
+    width = np.diff(spans.hz)[:, 0]
+    beside = np.maximum(np.r_[0, width[:-1]], np.r_[width[1:], 0])
+    gaps = (spans.blind | (width > 4 * beside)) & (point.model is None)
+    return Overview(
+        label=label,
+        samples=len(hz),
+        band_hz=(float(hz[0]), float(hz[-1])),
+        gaps_hz=bands(spans.hz[:, 0], spans.hz[:, 1], gaps),
+        noise=float(np.median(spans.noise / spans.size) / SAFETY)
+        if not spans.blind.all()
+        else None,
+        measured_error=float(point.error.max()),
+        nonpassive_hz=nonpassive_bands(hz, point.admittance),
+        stiff_source=stiff_source(point),
+    )

@@ -1,0 +1,106 @@
+"""Whether a device is stable alone on a stiff source, which the homotopy needs."""
+
+from typing import Literal
+
+import msgspec
+import numpy as np
+
+from pnpcert.criterion import differences, fitting
+from pnpcert.matrices import Array
+from pnpcert.spectrum import Spectrum
+from pnpcert.statespace import StateSpace
+
+_ORDER = 4
+_FIT_SAMPLES = 240
+# A stable fit must be this many times worse than a free one, and off by this share of the scan.
+_CONTRAST, _VISIBLE = 3.0, 1e-4
+
+
+class StiffSource(msgspec.Struct, frozen=True):
+    """The finding, with the mode behind it: its growth rate in 1/s and its frequency."""
+
+    status: Literal["stable", "unstable", "marginal", "assumed"]
+    evidence: Literal["eigenvalues", "scan"]
+    growth_per_s: float | None = None
+    hz: float | None = None
+
+
+def stiff_source(point: Spectrum) -> StiffSource:
+    if point.model is not None:
+        return _from_eigenvalues(point.model)
+    pole = unstable_resonance(point.frequency_hz, point.admittance)
+    if pole is None:
+        return StiffSource("assumed", "scan")
+    return StiffSource("unstable", "scan", 2 * np.pi * pole.real, pole.imag)
+
+
+def _from_eigenvalues(model: StateSpace) -> StiffSource:
+    if not len(model.poles):
+        return StiffSource("stable", "eigenvalues")
+    pole = complex(model.poles[model.poles.real.argmax()])
+    rounding = 1e-12 * max(np.abs(model.poles).max(), 1e3)
+    status: Literal["stable", "unstable", "marginal"] = (
+        "stable" if pole.real < -rounding else "unstable" if pole.real > rounding else "marginal"
+    )
+    return StiffSource(status, "eigenvalues", pole.real, abs(pole.imag) / (2 * np.pi))
+
+
+def unstable_resonance(hz: Array, y: Array) -> complex | None:
+    """A right-half-plane pole that the samples show, as s / (2 pi).
+
+    A quick search names suspects. One counts only if a rational fit needs it: if no fit with
+    stable poles, and more of them, comes near the free one.
+    """
+    y = y * (1 / np.abs(y.view(float)).max())
+    with np.errstate(all="ignore"):
+        suspects = _suspects(hz, y)
+        if not len(suspects):
+            return None
+        near = np.searchsorted(hz, suspects.imag)[:, None] + np.arange(-8, 8)
+        evenly = np.linspace(0, len(hz) - 1, min(len(hz), _FIT_SAMPLES)).astype(int)
+        kept = np.union1d(evenly, near.clip(0, len(hz) - 1))
+        try:
+            return _needed_pole(hz[kept], y[kept].reshape(-1, 4), suspects)
+        except np.linalg.LinAlgError:
+            return None
+
+
+def _suspects(hz: Array, y: Array) -> Array:
+    """The clearest local estimates of a pole that lie on the unstable side.
+
+    A pole stands out where the samples are about as far apart as it is wide, so the scan is
+    searched whole, then at every second sample, every fourth, and so on.
+    """
+    strides = [2**k for k in range(20) if len(hz) // 2**k >= _ORDER + 4]
+    if len(hz) < 16:
+        return np.zeros(0)
+    stride = np.concatenate([np.full(len(hz[::k]), k) for k in strides])
+    f, curve = (np.concatenate([a[::k] for k in strides]) for a in (hz, y))
+    # The passes lie end to end, and NaN spoils each window that reaches from one into the next.
+    curve[np.flatnonzero(np.diff(stride)) + 1] = np.nan
+    poles = differences.local_poles(f, differences.divided(f, curve[None], _ORDER), _ORDER)
+    growth = -poles.hz.imag
+    # A pole far narrower than the spacing is left to a finer pass, which can see its side.
+    resolved = (stride[poles.first] == 1) | (growth > 0.1 * poles.step_hz)
+    doubt = poles.doubt_hz / np.maximum(growth, 0.1 * poles.step_hz)
+    shown = np.flatnonzero(resolved & (growth > 0) & (doubt < 1))
+    return 1j * poles.hz[shown[np.argsort(doubt[shown])[:2]]]
+
+
+def _needed_pole(hz: Array, values: Array, suspects: Array) -> complex | None:
+    def visible(poles: Array) -> Array:
+        return (poles.real > 0) & (np.abs(poles) > hz[0]) & (np.abs(poles) < hz[-1])
+
+    def mirrored(poles: Array) -> Array:
+        return np.where(visible(poles), -poles.conj(), poles)
+
+    pairs = min(7, len(hz) // 6)
+    free = fitting.fit(hz, values, np.r_[fitting.spread_poles(hz, pairs), suspects])
+    unstable = np.flatnonzero(visible(free.poles))
+    if not len(unstable):
+        return None
+    stable = fitting.fit(hz, values, np.r_[free.poles, fitting.spread_poles(hz, 2)], mirrored)
+    if stable.error < max(_CONTRAST * free.error, _VISIBLE):
+        return None
+    needed = max(unstable, key=lambda k: fitting.misfit(hz, values, np.delete(free.poles, k)))
+    return complex(free.poles[needed])
