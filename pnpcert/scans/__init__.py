@@ -1,0 +1,1 @@
+"""Scan files of every dialect, all read into the same `Device`."""

@@ -1,0 +1,110 @@
+"""HDF5 opened safely: nothing outside the file is followed, and no shape is taken on trust."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import h5py
+import numpy as np
+
+from pnpcert import limits
+from pnpcert.errors import PnpcertError, damaged
+from pnpcert.matrices import Array
+from pnpcert.scans.tree import Node
+
+_DEPTH = 12
+_OBJECTS = 50 * limits.POINTS
+
+
+@contextmanager
+def opened(data: bytes) -> Iterator[Any]:
+    with damaged("HDF5 file"), h5py.File.in_memory(data) as file:
+        yield file
+
+
+def member(group: Any, name: str) -> Any:
+    """A member that is stored in this very file, or None."""
+    links, key = group.id.links, name.encode()
+    if not links.exists(key):
+        return None
+    if links.get_info(key).type != h5py.h5l.TYPE_HARD:
+        raise PnpcertError(f"{name!r} is a link, and links are not followed: store the data itself")
+    found = group[name]
+    if isinstance(found, h5py.Dataset):
+        plist = found.id.get_create_plist()
+        layout = plist.get_layout()
+        if plist.get_external_count() or layout == h5py.h5d.VIRTUAL:
+            raise PnpcertError(f"{name!r} is kept in another file: store the data itself")
+        for shape in (found.shape or (), plist.get_chunk() if layout == h5py.h5d.CHUNKED else ()):
+            limits.at_most(math.prod(shape), limits.CELLS, f"values in {name!r}")
+    return found
+
+
+def numeric(dataset: Any) -> Array | None:
+    """The numbers of a dataset; a pair of fields is a complex number. None for anything else."""
+    kind = dataset.dtype
+    if dataset.shape is None:
+        return None
+    if kind.kind in "iufc":
+        return np.asarray(dataset[()])
+    fields = {name.lower()[0]: name for name in kind.names or () if kind[name].kind in "iuf"}
+    if len(kind.names or ()) == 2 and fields.keys() == {"r", "i"} and kind.itemsize <= 64:
+        values = np.asarray(dataset[()])
+        return values[fields["r"]] + 1j * values[fields["i"]]
+    return None
+
+
+def attribute(owner: Any, name: str) -> Any:
+    """A number or a text, or None."""
+    value = owner.attrs.get(name)
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.item() if value.size == 1 else None
+    if isinstance(value, bytes):
+        return value.decode(errors="replace")
+    return value if isinstance(value, str | int | float) else None
+
+
+def tree(file: Any, matlab: bool) -> Node:
+    """Every array and short text of a file. MATLAB stores its axes in reverse."""
+    cells, objects = 0, 0
+
+    def walk(group: Any, depth: int) -> Node:
+        nonlocal objects
+        node = Node(facts={name: attribute(group, name) for name in group.attrs})
+        for name in group:
+            objects += 1
+            limits.at_most(objects, _OBJECTS, "groups and datasets")
+            limits.at_most(depth, _DEPTH, "levels of groups")
+            found = None if matlab and name.startswith("#") else member(group, name)
+            if isinstance(found, h5py.Group):
+                node.children[name] = walk(found, depth + 1)
+            elif isinstance(found, h5py.Dataset):
+                add(node, name, found)
+        return node
+
+    def add(node: Node, name: str, dataset: Any) -> None:
+        nonlocal cells
+        kind = dataset.dtype
+        cells += (dataset.size or 0) * max(1, kind.itemsize // 16)
+        limits.at_most(cells, limits.CELLS, "values")
+        if matlab and attribute(dataset, "MATLAB_empty"):
+            return
+        if matlab and h5py.check_ref_dtype(kind):
+            raise PnpcertError(
+                f"{name!r} is a cell or struct array, which is not read from a v7.3 file: "
+                "save it with -v7, or as plain arrays"
+            )
+        if (values := numeric(dataset)) is not None:
+            if matlab and attribute(dataset, "MATLAB_class") == "char":
+                node.facts[name] = "".join(map(chr, values.ravel()[:200]))
+            else:
+                unit = attribute(dataset, "unit") or attribute(dataset, "units")
+                node.add(f"{name} [{unit}]" if unit else name, values.T if matlab else values)
+                node.facts |= {k: attribute(dataset, k) for k in dataset.attrs if "unit" not in k}
+        elif h5py.check_string_dtype(kind) and dataset.shape == ():
+            node.facts[name] = dataset.asstr(errors="replace")[()]
+        elif kind.names and dataset.shape:
+            node.add(name, dataset[()])
+
+    return walk(file, 0)

@@ -1,0 +1,183 @@
+"""What a column heading or a variable name says, in any usual spelling."""
+
+import math
+import re
+import unicodedata
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+HERTZ = {"Hz": 1.0, "kHz": 1e3, "rad/s": 1 / (2 * math.pi)}
+UNITS = {
+    "pu": ("pu", 1.0),
+    **{f"{k}{name}": ("S", size) for k, size in (("", 1), ("m", 1e-3), ("u", 1e-6), ("k", 1e3))
+       for name in ("s", "siemens", "mho")},
+    **{f"{k}{name}": ("ohm", size) for k, size in (("", 1), ("m", 1e-3), ("k", 1e3), ("mega", 1e6))
+       for name in ("ohm", "ohms")},
+}  # fmt: skip
+_FREQUENCY_UNITS = {"hz": "Hz", "hertz": "Hz", "khz": "kHz", "radps": "rad/s", "rads": "rad/s"}
+_PHASE_UNITS = dict.fromkeys(["deg", "degs", "degree", "degrees"], "deg") | dict.fromkeys(
+    ["rad", "radian", "radians"], "rad"
+)
+_PARTS = {
+    **dict.fromkeys(["re", "real", "reel", "reelle", "realteil"], "re"),
+    **dict.fromkeys(["im", "img", "imag", "imaginary", "imaginaire", "imaginarteil"], "im"),
+    **dict.fromkeys(
+        ["mag", "magn", "magnitude", "abs", "absolute", "amp", "ampl", "amplitude", "gain"], "mag"
+    ),
+    **dict.fromkeys(["mod", "modulus", "module", "betrag"], "mag"),
+    **dict.fromkeys(
+        ["ph", "pha", "phs", "phi", "phase", "ang", "angle", "arg", "argument", "theta", "winkel"],
+        "phase",
+    ),
+}
+_QUANTITIES = {
+    "y": "admittance",
+    "admittance": "admittance",
+    "z": "impedance",
+    "impedance": "impedance",
+}
+_LETTERS = {
+    "g": ("admittance", "re"),
+    "b": ("admittance", "im"),
+    "r": ("impedance", "re"),
+    "x": ("impedance", "im"),
+}
+_FREQUENCY = re.compile(
+    r"(?:f|fe|fdq|fp|fs|fd|frq|freqs?|frequenc(?:y|ies|e|ia)|frecuencia|frequenz|frekvens|(w|omega))"
+    rf"({'|'.join(_FREQUENCY_UNITS)})?"
+)
+_FILLERS = {
+    "part",
+    "value",
+    "values",
+    "of",
+    "in",
+    "unwrapped",
+    "wrapped",
+    "linear",
+    "lin",
+    "matrix",
+}
+_FRAMES = {"dq": "dq", "pn": "sequence", "seq": "sequence", "sequence": "sequence"}
+_STATIONARY = {"ab", "abc", "alpha", "alphabeta", "stationary"}
+_AXES = {"dc": -1, "d": 0, "q": 1, "p": 0, "n": 1, "m": 1}
+
+
+def _any_of(*vocabularies: object) -> str:
+    names = [name for vocabulary in vocabularies for name in vocabulary]  # type: ignore[attr-defined]
+    return "|".join(sorted(names, key=len, reverse=True))
+
+
+_PAIR = r"(?:dc|d|q){2}|[pn]{2}|[pm]{2}"
+# The order in which the pieces of a heading run together when nothing parts them.
+_WORD = re.compile(
+    rf"({_any_of(_PARTS, ['db'])})?({_any_of(_QUANTITIES, _LETTERS)})?(dut|net)?({_PAIR})?(\d\d)?"
+    rf"({_any_of(_PARTS, ['r', 'i'])})?(db|{_any_of(_PHASE_UNITS)})?({_any_of(UNITS)})?"
+)
+
+
+@dataclass(frozen=True)
+class Heading:
+    """The parts of a heading. `tags` are its other words, which tell one matrix from another."""
+
+    text: str
+    frequency: bool = False
+    frequency_unit: str | None = None
+    quantity: str | None = None
+    frame: str | None = None
+    entry: tuple[int, int] | None = None
+    """Row and column: 0 and 1 for d and q, -1 for DC; or the digits as written, if `numbered`."""
+    numbered: bool = False
+    part: str | None = None
+    phase_unit: str | None = None
+    unit: str | None = None
+    tags: tuple[str, ...] = ()
+
+
+def words_of(text: str) -> list[str]:
+    text = re.sub(r"M(?=[ΩΩ]|[Oo]hm)", "mega", text.replace("º", "°").replace("˚", "°"))
+    text = re.sub(r"(?<=[a-z])(?=[YZ][a-z_\d])|(?<=[a-z]{2})(?=[A-Z][a-z]{2})", " ", text)
+    text = re.sub(r"^\W*ω(?=\s*($|[(\[/_,]))", "omega", text)
+    text = unicodedata.normalize("NFKD", text).lower()
+    text = "".join(letter for letter in text if not unicodedata.combining(letter))
+    for pattern, plain in (
+        (r"\|(.+)\|", r" mag \1 "),
+        (r"20\s*\*?\s*log(10)?", " db "),
+        (r"rad\s*(/|_|per|\s)\s*s(ec(ond)?)?(-1)?(?![a-z])", " radps "),
+        (r"p\.\s?u\.?|per[ _-]unit", " pu "),
+        (r"°", " deg "),
+        (r"∠|φ|θ|^<", " phase "),
+        (r"ω", "ohm"),
+        (r"μ", "u"),
+        (r"α\s*β", " ab "),
+        (r"(?<=[yz_(])([+-])([+-])", lambda m: "".join("pn"[sign == "-"] for sign in m.groups())),
+        (r"(?<![a-z])([yz]?)(dc|[dqpn])[\s_,.-]+(dc|[dqpn])(?![a-z])", r"\1\2\3"),
+        (r"(?<!\d)(\d)[\s,_\][]+(\d)(?!\d)", r"\1\2"),
+    ):
+        text = re.sub(pattern, plain, text)  # type: ignore[call-overload]
+    return [
+        word
+        for word in re.findall(r"[^\W_]+|\ufffd|\?|%(?=\s*[)\]])", text)
+        if word not in _FILLERS
+    ]
+
+
+@lru_cache(maxsize=4096)
+def heading(text: str) -> Heading:
+    words = words_of(text[:200])
+    found = _matrix_heading(text, words)
+    names = [match for word in words if (match := _FREQUENCY.fullmatch(word))]
+    units = [_FREQUENCY_UNITS[word] for word in words if word in _FREQUENCY_UNITS]
+    if found.quantity or found.part or not (names or len(units) == len(words) == 1):
+        return found
+    units += [_FREQUENCY_UNITS[match[2]] for match in names if match[2]]
+    units += ["rad/s" for match in names if match[1]]
+    tags = [
+        w for w in words if w not in _FREQUENCY_UNITS and w != "dq" and not _FREQUENCY.fullmatch(w)
+    ]
+    frame = "stationary" if _STATIONARY & {*words} else None
+    return Heading(text, True, units[0] if units else None, frame=frame, tags=tuple(tags))
+
+
+def _matrix_heading(text: str, words: list[str]) -> Heading:
+    found, pairs, tags = Heading(text), [], []
+    for word in words:
+        match = None if word in _FRAMES and word not in ("dq", "pn") else _WORD.fullmatch(word)
+        located = bool(pairs or found.entry or found.quantity)
+        if word in _STATIONARY or (word in _FRAMES and match is None):
+            found = replace(found, frame=_FRAMES.get(word, "stationary"))
+            continue
+        if match is None or (word == "i" and not located):
+            tags.append(word)
+            continue
+        before, quantity, side, pair, digits, after, scale, unit = match.groups()
+        if quantity in _LETTERS:
+            implied, before = _LETTERS[quantity]
+            quantity = None if found.quantity or pairs else implied
+        parts = [
+            {"r": "re", "i": "im", "db": "db"}.get(p) or _PARTS[p] for p in (before, after) if p
+        ]
+        if "db" in (scale, found.part, *parts):
+            parts = ["db"]
+        elif scale and not parts and found.part is None:
+            parts = ["phase"]
+        pairs += [pair] if pair else []
+        tags += [side] if side else []
+        found = replace(
+            found,
+            quantity=_QUANTITIES.get(quantity or "") or found.quantity,
+            entry=(int(digits[0]), int(digits[1])) if digits else found.entry,
+            part=parts[-1] if parts else found.part,
+            phase_unit=_PHASE_UNITS.get(scale or "", found.phase_unit),
+            unit=unit or found.unit,
+        )
+    found = replace(found, tags=tuple(tags), numbered=found.entry is not None)
+    if not pairs:
+        return found
+    found = replace(found, frame=found.frame or ("dq" if pairs[-1][0] in "dq" else "sequence"))
+    if found.entry and pairs[-1] in _FRAMES:  # as in Zdq_12: the letters name the frame
+        return found
+    if found.entry:
+        found = replace(found, tags=(*found.tags, "{}{}".format(*found.entry)))
+    row, column = (_AXES[axis] for axis in re.findall("dc|.", pairs[-1]))
+    return replace(found, entry=(row, column), numbered=False)

@@ -1,0 +1,86 @@
+"""Several scans as one device type."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import msgspec
+import numpy as np
+
+from pnpcert.errors import PnpcertError
+from pnpcert.spectrum import Device, Spectrum
+
+
+def as_points(devices: Sequence[Device]) -> Device:
+    """Each scan's operating points side by side."""
+    if len(devices) == 1:
+        return devices[0]
+    points = [
+        point if point.label or point.p_pu is not None else replace(point, label=device.name)
+        for device in devices
+        for point in device.points
+    ]
+    return _combined(devices, points)
+
+
+def as_rescans(devices: Sequence[Device]) -> Device:
+    """The later scans' frequencies added to the operating points of the first."""
+    first = devices[0]
+    parts = [[point] for point in first.points]
+    for device in devices[1:]:
+        for point, label in zip(device.points, device.labels, strict=True):
+            parts[_place(first, device, point, label)].append(point)
+    points = [
+        replace(
+            same[0],
+            frequency_hz=np.concatenate([point.frequency_hz for point in same]),
+            admittance=np.concatenate([point.admittance for point in same]),
+            error=np.concatenate([point.error for point in same]),
+            model=None,
+        )
+        for same in parts
+    ]
+    return _combined(devices, points)
+
+
+def _place(first: Device, device: Device, point: Spectrum, label: str) -> int:
+    """Which operating point of the first scan a rescanned one belongs to."""
+    agreeing = [
+        k
+        for k, old in enumerate(first.points)
+        if all(
+            None in pair or pair[0] == pair[1]
+            for pair in ((old.p_pu, point.p_pu), (old.q_pu, point.q_pu), (old.v_pu, point.v_pu))
+        )
+    ]
+    if len(agreeing) > 1 or len(device.points) > len(first.points):
+        agreeing = [k for k in agreeing if first.labels[k] == label]
+    if len(agreeing) != 1:
+        raise PnpcertError(
+            f"{device.source}: its operating point {label!r} is none of {first.source}'s "
+            f"({', '.join(first.labels[:8])}): give it the same label, or drop --rescan"
+        )
+    return agreeing[0]
+
+
+def _combined(devices: Sequence[Device], points: list[Spectrum]) -> Device:
+    first = devices[0]
+    shared = {}
+    for field, what in (("f0_hz", "nominal frequencies"), ("unit", "units")):
+        values = {getattr(device, field) for device in devices}
+        if len(values - {None}) > 1:
+            stated = ", ".join(f"{d.source} has {getattr(d, field) or 'none'}" for d in devices)
+            raise PnpcertError(f"one type cannot have different {what}: {stated}")
+        shared[field] = None if None in values else values.pop()
+    if shared["f0_hz"] is None:
+        first = next(device for device in devices if device.f0_hz is None)
+    reading = first.reading
+    if reading is not None:
+        # Whatever was assumed of any part is assumed of the whole.
+        assumed = {
+            name: each
+            for device in devices
+            for name, each in (device.reading.conventions.items() if device.reading else ())
+            if each.origin == "assumed"
+        }
+        reading = msgspec.structs.replace(reading, conventions=reading.conventions | assumed)
+    return Device(points, name=devices[0].name, reading=reading, **shared)

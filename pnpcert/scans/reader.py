@@ -1,0 +1,95 @@
+"""Read any scan file: tell its container by its first bytes, and hand it to that reader."""
+
+import os
+from pathlib import Path
+
+import msgspec
+import numpy as np
+
+from pnpcert import files
+from pnpcert.errors import PnpcertError, damaged, located
+from pnpcert.reading import Reading, ReadOptions
+from pnpcert.scans import conventions, hdf5, native
+from pnpcert.scans.raw import Clues, RawPoint
+from pnpcert.spectrum import Device
+
+FORMATS = ("native", "ztool", "imtb", "motulator", "table", "arrays")
+SIDECAR_SUFFIX = ".pnpcert.json"
+
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+_BINARY_SUFFIXES = {".h5", ".hdf5", ".mat", ".npz", ".npy", ".xlsx"}
+
+
+def read_scan(path: files.PathLike, options: ReadOptions | None = None) -> Device:
+    """Read a scan or a state-space model. `options` say what the file does not."""
+    with located(os.fspath(path)):
+        data = files.read_bytes(path)
+        clues = Clues(Path(path), files.typed(msgspec.to_builtins(options or {}), ReadOptions))
+        sidecar = Path(os.fspath(path) + SIDECAR_SUFFIX)
+        if sidecar.exists():
+            text = clues.companion("sidecar", sidecar)
+            with located(sidecar.name):
+                clues.sidecar = files.typed(files.parse_json(text), ReadOptions)
+        if clues.given("format") not in (None, *FORMATS):
+            raise PnpcertError(f"the format must be one of {', '.join(FORMATS)}")
+        # Overflow and NaN are found and named where the numbers are validated.
+        with np.errstate(all="ignore"):
+            points, unit = conventions.spectra(_raw_points(data, clues), clues)
+        f0_hz = clues.settle("f0_hz")
+        reading = Reading(
+            file=os.fspath(path),
+            sha256=files.sha256(data),
+            format=clues.format,
+            options=clues.options,
+            conventions=clues.settled,
+            companions=clues.companions,
+            notes=clues.notes,
+        )
+        name = clues.name or Path(path).stem
+        return Device(points, name=name, f0_hz=f0_hz, unit=unit, reading=reading)  # type: ignore[arg-type]
+
+
+def companion_paths(path: Path, options: ReadOptions | None) -> list[Path]:
+    """The other files that reading a scan may open."""
+    listed = [path.parent / options.frequencies] if options and options.frequencies else []
+    return [Path(f"{path}{SIDECAR_SUFFIX}"), path.parent / "settings.csv", *listed]
+
+
+def _raw_points(data: bytes, clues: Clues) -> list[RawPoint]:
+    if not any(data.startswith(_HDF5, at) for at in (0, 512, 1024, 2048, 4096)):
+        return _other_points(data, clues)
+    with hdf5.opened(data) as file:
+        declared = hdf5.attribute(file, "format")
+        forced = clues.given("format")
+        if forced == "native" or (declared == native.FORMAT and forced is None):
+            return native.read_hdf5(file, clues)
+        if str(declared).startswith("pnpcert") and forced is None:
+            raise PnpcertError(f"its format is {declared!r}, not {native.FORMAT!r}: check the file")
+        root = hdf5.tree(file, matlab=data.startswith(b"MATLAB"))
+    from pnpcert.scans.arrays import read_tree
+
+    return read_tree(root, clues)
+
+
+def _other_points(data: bytes, clues: Clues) -> list[RawPoint]:
+    # Imported here, so that a native HDF5 scan is checked without them.
+    from pnpcert.scans import arrays, matfile, npz, table, text, workbook, ztool
+
+    if data.startswith(b"PK"):
+        with damaged("XLSX or NPZ file"), workbook.bounded_archive(data) as archive:
+            is_workbook = "[Content_Types].xml" in archive.namelist()
+        if is_workbook:
+            return table.read_sheets(workbook.xlsx_sheets(data), clues)
+        return arrays.read_tree(npz.npz_tree(data), clues)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        return table.read_sheets(workbook.xls_sheets(data), clues)
+    if data.startswith(b"\x93NUMPY"):
+        return arrays.read_tree(npz.npy_tree(data), clues)
+    if data[124:128] in (b"\x00\x01IM", b"\x01\x00MI"):
+        return arrays.read_tree(matfile.mat_tree(data), clues)
+    if (suffix := clues.path.suffix.lower()) in _BINARY_SUFFIXES:
+        raise PnpcertError(f"it does not start as a {suffix} file does: export it again")
+    rows = text.rows_of(data)
+    if clues.given("format") == "ztool" or (clues.accepts("ztool") and ztool.matches(rows)):
+        return ztool.read(rows, clues)
+    return table.read_sheets([("", rows)], clues)
