@@ -1,0 +1,56 @@
+"""Judge devices against a standard."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from pnpcert.api.inputs import Scan, Scans, as_device, listed, require_share
+from pnpcert.criterion.certificate import Certificate, DeviceResult
+from pnpcert.criterion.verdict import certify, judge
+from pnpcert.documents.standard_file import load
+from pnpcert.errors import PnpcertError
+from pnpcert.files import PathLike
+from pnpcert.reading import ReadOptions
+from pnpcert.spectrum import Device, Spectrum
+from pnpcert.standard import Standard
+
+
+def check(
+    scans: Scans,
+    standard: Standard | PathLike,
+    *,
+    options: ReadOptions | None = None,
+    scan_error: float = 0.0,
+) -> Certificate:
+    """Judge each scan against the standard, with no solver.
+
+    `scan_error` is a known accuracy as a share (0.01 is 1%) that the margin must exceed. A scan
+    that cannot be read gets the verdict "error"; a standard that cannot be used raises.
+    """
+    require_share(scan_error)
+    loaded = load(standard)
+    results = judged_all(listed(scans), loaded.standard, options, scan_error)
+    return certify(results, *loaded, scan_error)
+
+
+def judged_all(
+    scans: Sequence[Scan], standard: Standard, options: ReadOptions | None, scan_error: float
+) -> list[DeviceResult]:
+    return [judged(scan, standard, options, scan_error) for scan in scans]
+
+
+def judged(
+    scan: Scan, standard: Standard, options: ReadOptions | None, scan_error: float
+) -> DeviceResult:
+    """The verdict on one scan. Nothing that goes wrong with it may stop the others."""
+    file = None if isinstance(scan, Device | Spectrum) else os.fspath(scan)
+    name = Path(file).stem if file is not None else getattr(scan, "name", "device")
+    try:
+        return judge(as_device(scan, options), standard, scan_error)
+    except PnpcertError as error:
+        message = str(error)
+    except Exception as error:
+        message = f"{file or name}: internal error ({error!r}): please report it with this scan"
+    return DeviceResult(
+        name=name, file=file, options=options or ReadOptions(), verdict="error", message=message
+    )

@@ -1,0 +1,46 @@
+"""The forms in which a caller may hand over devices."""
+
+import os
+from collections.abc import Sequence
+
+from pnpcert.errors import PnpcertError
+from pnpcert.files import PathLike
+from pnpcert.reading import ReadOptions
+from pnpcert.scans.reader import read_scan
+from pnpcert.spectrum import Device, Spectrum
+
+Scan = Device | Spectrum | PathLike
+Scans = Scan | Sequence[Scan]
+
+
+def listed(scans: Scans) -> list[Scan]:
+    found = [scans] if isinstance(scans, Device | Spectrum | str | os.PathLike) else list(scans)
+    if not found:
+        raise PnpcertError("no scan was given: name at least one")
+    if not all(isinstance(scan, Device | Spectrum | str | os.PathLike) for scan in found):
+        raise PnpcertError("a scan is a path, a Device, or a Spectrum(frequency_hz, admittance)")
+    return found
+
+
+def as_device(scan: Scan, options: ReadOptions | None) -> Device:
+    if isinstance(scan, Spectrum):
+        return Device([scan], name=scan.label or "device")
+    return scan if isinstance(scan, Device) else read_scan(scan, options)
+
+
+def all_devices(scans: Scans, options: ReadOptions | None) -> list[Device]:
+    """Every scan as a device, or one error that lists each that cannot be read."""
+    devices, faults = [], []
+    for scan in listed(scans):
+        try:
+            devices.append(as_device(scan, options))
+        except PnpcertError as error:
+            faults.append(str(error))
+    if faults:
+        raise PnpcertError("\n".join(faults))
+    return devices
+
+
+def require_share(scan_error: float) -> None:
+    if not 0 <= scan_error <= 1:
+        raise PnpcertError(f"the scan error is {100 * scan_error:g}%: it must be 0 to 100%")

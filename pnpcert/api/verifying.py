@@ -1,0 +1,150 @@
+"""Recheck a standard, a certificate or a proof from the files that it names, with no solver."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from pnpcert import files, words
+from pnpcert.api.checking import judged
+from pnpcert.api.inputs import require_share
+from pnpcert.criterion import proof as proofs
+from pnpcert.criterion.certificate import Certificate, ScanRecord, StandardRecord, closed
+from pnpcert.criterion.lines import line_margin
+from pnpcert.criterion.verdict import certify, require_nominal
+from pnpcert.documents import standard_file
+from pnpcert.documents.envelope import opened_document
+from pnpcert.errors import PnpcertError, located
+from pnpcert.scans.reader import read_scan
+from pnpcert.standard import scope_faults
+from pnpcert.version import __version__
+
+# Fields that depend on when and where a certificate was written, or that only a solver could redo.
+_NOT_RECOMPUTED = {"created", "tool", "file", "message", "synthesis"}
+# Sentences and suggestions, which another release may word or choose differently.
+_WORDING = {"assumptions", "notes", "warnings", "hints", "rescan_hz"}
+
+
+@dataclass(frozen=True)
+class Verification:
+    """What the file claims, and every way in which it does not hold up."""
+
+    kind: str
+    claim: str
+    problems: list[str]
+
+    @property
+    def verified(self) -> bool:
+        return not self.problems
+
+
+def verify(path: files.PathLike) -> Verification:
+    """Recompute a stored result. Raises if it, or a file that it names, cannot be read."""
+    with located(path):
+        document = opened_document(files.read_bytes(path), "standard", "certificate", "proof")
+        kind = document["format"].removeprefix("pnpcert-")
+        recheck = {"standard": _standard, "certificate": _certificate, "proof": _proof}[kind]
+        return Verification(kind, *recheck(document, Path(path).resolve().parent))
+
+
+def _standard(document: dict[str, Any], folder: Path) -> tuple[str, list[str]]:
+    standard = standard_file.from_document(document)
+    claim = f"Every line of R/X {words.interval(standard.rx)} passes on every segment."
+    try:
+        line_margin(standard)
+    except PnpcertError as error:
+        return claim, [str(error)]
+    return claim, []
+
+
+def _certificate(document: dict[str, Any], folder: Path) -> tuple[str, list[str]]:
+    stored = files.typed(document, Certificate)
+    if stored.standard is None or not stored.devices:
+        raise PnpcertError("it names no standard to recheck: verify the file from --proof instead")
+    require_share(stored.scan_error)
+    claim = (
+        f"The verdict on {words.count(len(stored.devices), 'device')} is {stored.verdict.upper()}."
+    )
+    records: list[StandardRecord | ScanRecord] = [stored.standard, *stored.devices]
+    paths = [_place(record, folder) for record in records]
+    if changed := list(_changed(records, paths)):
+        return claim, changed
+    loaded = standard_file.load(paths[0])
+    results = [
+        judged(path, loaded.standard, device.options, stored.scan_error)
+        for device, path in zip(stored.devices, paths[1:], strict=True)
+    ]
+    fresh = certify(results, *loaded, stored.scan_error)
+    ignored = _NOT_RECOMPUTED
+    if stored.tool.version != __version__:
+        ignored = ignored | _WORDING
+        claim += f" It was issued by release {stored.tool.version}, so its wording is not compared."
+    return claim, list(_differences(*map(msgspec.to_builtins, (stored, fresh)), "", ignored))
+
+
+def _proof(document: dict[str, Any], folder: Path) -> tuple[str, list[str]]:
+    proof = files.typed(document, proofs.Proof)
+    intervals = [each.interval_hz for each in proof.contradictions]
+    claim = (
+        f"No one multiplier serves these types and lines at {words.hertz(intervals)}, for R/X "
+        f"{words.interval(closed(proof.rx))} and {words.angles(proof.angle_spread_deg)}."
+    )
+    paths = [_place(record, folder) for record in proof.devices]
+    problems = list(_changed(proof.devices, paths))
+    problems += scope_faults(proof.f0_hz, closed(proof.rx), proof.band_hz, proof.angle_spread_deg)
+    if problems or not intervals:
+        return claim, problems or ["it holds no contradiction"]
+    devices = []
+    for record, path in zip(proof.devices, paths, strict=True):
+        devices.append(device := read_scan(path, record.options))
+        require_nominal(device, proof.f0_hz, "the proof's")
+        if device.reading and device.reading.companions != record.companions:
+            problems.append(f"a file beside {record.file} that shapes its reading has changed")
+    for each in proof.contradictions:
+        place = words.hertz([each.interval_hz])
+        problems += [f"at {place}: {flaw}" for flaw in proofs.flaws(each, proof, devices)]
+    return claim, problems
+
+
+def _place(record: StandardRecord | ScanRecord, folder: Path) -> Path:
+    """Where a named file is now: where the document says, or else beside the document."""
+    if record.file is None:
+        raise PnpcertError(f"{record.name!r} came from memory, so there is no file to recheck")
+    places = [folder / record.file, folder / Path(record.file).name]
+    found = next((place for place in places if place.is_file()), None)
+    if found is None and record.sha256 is not None:
+        raise PnpcertError(f"it names {record.file}, which is missing: put that file beside it")
+    return found or places[0]
+
+
+def _changed(records: Any, paths: list[Path]) -> Iterator[str]:
+    for record, path in zip(records, paths, strict=True):
+        if record.sha256 is not None:
+            with located(record.file):
+                data = files.read_bytes(path) if path.stat().st_size else b""
+            if files.sha256(data) != record.sha256:
+                yield f"{record.file} has changed: its SHA-256 is not the recorded one"
+
+
+def _differences(stored: Any, fresh: Any, where: str, ignored: set[str]) -> Iterator[str]:
+    if isinstance(stored, dict) and isinstance(fresh, dict):
+        for key in {**stored, **fresh}:
+            if key not in ignored:
+                place = f"{where}.{key}".lstrip(".")
+                yield from _differences(stored.get(key), fresh.get(key), place, ignored)
+    elif (
+        isinstance(stored, list | tuple)
+        and isinstance(fresh, list | tuple)
+        and len(stored) == len(fresh)
+    ):
+        for k, pair in enumerate(zip(stored, fresh, strict=True)):
+            yield from _differences(*pair, f"{where}[{k}]", ignored)
+    else:
+        numbers = isinstance(stored, float) and isinstance(fresh, float)
+        if not (
+            math.isclose(stored, fresh, rel_tol=1e-6, abs_tol=1e-11) if numbers else stored == fresh
+        ):
+            yield f"{where} is {stored!r:.100}, but recomputing gives {fresh!r:.100}"

@@ -1,0 +1,1 @@
+"""Standards, certificates and proofs as files."""

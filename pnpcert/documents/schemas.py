@@ -1,0 +1,38 @@
+"""JSON Schemas, derived from the types that read and write the files.
+
+`python -m pnpcert.documents.schemas FOLDER` writes them.
+"""
+
+import sys
+from pathlib import Path
+
+import msgspec
+
+from pnpcert import files
+from pnpcert.criterion.certificate import Certificate
+from pnpcert.criterion.proof import Proof
+from pnpcert.documents.standard_file import StandardFile
+from pnpcert.reading import ReadOptions
+
+_KINDS = {
+    "standard": StandardFile,
+    "certificate": Certificate,
+    "proof": Proof,
+    "sidecar": ReadOptions,
+}
+
+
+def schema_files() -> dict[str, bytes]:
+    found = {}
+    for name, kind in _KINDS.items():
+        schema = msgspec.json.schema(kind)
+        root = schema["$defs"].pop(kind.__name__)
+        if "format" in root["properties"] and "version" in root["properties"]:
+            root["required"] = sorted({*root["required"], "format", "version"})
+        dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
+        found[f"{name}.schema.json"] = files.to_json({**dialect, **root, "$defs": schema["$defs"]})
+    return found
+
+
+if __name__ == "__main__":
+    files.write_all({Path(sys.argv[1], name): data for name, data in schema_files().items()})

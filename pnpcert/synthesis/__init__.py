@@ -1,0 +1,1 @@
+"""Finding a standard, or the proof that none exists."""

@@ -1,0 +1,107 @@
+"""Choosing the segments: few of them, keeping most of the best attainable margin."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from pnpcert.matrices import Array
+from pnpcert.standard import Band, Segment
+from pnpcert.synthesis.demands import FEASIBLE, Demands
+
+Progress = Callable[[str, float], None]
+"""Told the stage, and the share of it that is done."""
+
+KEPT = 0.6
+"""The share of the worst ceiling that every segment keeps."""
+# Where a cell has no multiplier it is halved, but only so often: a vanishing ceiling is no use.
+_HALVINGS = 40
+
+
+class Survey(NamedTuple):
+    """The ceiling of a band, and places for breaks, between any two of which KEPT of it is met."""
+
+    ceiling: float
+    edges: list[float]
+    blocked: Band | None
+    """The first interval that no multiplier serves."""
+
+
+def silent(stage: str, share: float) -> None:
+    """The progress callback that shows nothing."""
+
+
+def share_done(hz: float, band: Band) -> float:
+    return math.log1p(hz - band[0]) / math.log1p(band[1] - band[0])
+
+
+def round_edges(band: Band) -> list[float]:
+    """The ends of a band, and every number of three significant digits between them."""
+    lo, hi = band
+    decades = range(math.floor(math.log10(lo or hi / 1e4)) - 2, math.ceil(math.log10(hi)) - 2)
+    numbers = (float(f"{digits}e{power}") for power in decades for digits in range(100, 1000))
+    return [lo, *(hz for hz in numbers if lo * 1.0005 < hz < hi / 1.0005), hi]
+
+
+def survey(demands: Demands, band: Band, progress: Progress = silent) -> Survey:
+    """Find the worst ceiling: the least, over narrow cells, of the best slack on that cell.
+
+    A cell need not be solved if an earlier multiplier already keeps enough of the ceiling on it.
+    """
+    edges, ceiling, k, m, halvings = round_edges(band), math.inf, 0, None, 0
+    while k < len(edges) - 1:
+        lo, hi = edges[k : k + 2]
+        progress("Finding the best attainable margin", share_done(lo, band))
+        found = demands.solve(lo, hi, hint=m)
+        if found.slack < 10 * FEASIBLE:
+            if (halvings := halvings + 1) > _HALVINGS or hi - lo < 2e-4 * hi:
+                return Survey(0.0, edges, (lo, hi))
+            edges.insert(k + 1, float(f"{(lo + hi) / 2:.10g}"))
+            continue
+        m, ceiling = found.m, min(ceiling, found.slack)
+        k = _reach(demands, m, edges, k, k + 1, KEPT * ceiling)
+    return Survey(ceiling, edges, None)
+
+
+def fewest_segments(
+    demands: Demands, edges: list[float], level: float, progress: Progress = silent
+) -> list[Segment]:
+    """Grow each segment as far as `level` allows, which yields the fewest of them."""
+    segments, start, last = [], 0, len(edges) - 1
+    while start < last:
+        progress("Choosing the segments", share_done(edges[start], (edges[0], edges[-1])))
+        good, bad, m = start + 1, last + 1, None
+        while bad - good > 1 + (good - start) // 50 * (bad <= last):
+            trial = last if bad > last else (good + bad) // 2
+            found = demands.solve(edges[start], edges[trial], level, hint=m)
+            if found.slack >= level:
+                m = found.m
+                good = _reach(demands, m, edges, start, trial, level)
+            else:
+                bad = trial
+        best = demands.solve(edges[start], edges[good], hint=m)
+        segments.append(segment(edges[start], edges[good], best.m))
+        start = good
+    return segments
+
+
+def segment(lo: float, hi: float, m: Array) -> Segment:
+    """A segment with its multiplier cut to the digits that the solver can vouch for."""
+    return Segment(lo, hi, np.round(m, 9))
+
+
+def _reach(
+    demands: Demands, m: Array, edges: list[float], start: int, good: int, level: float
+) -> int:
+    """The farthest edge, from `good` on, up to which m keeps `level`."""
+    short = demands.first_short(m, edges[good], level)
+    bad = int(np.searchsorted(edges, short))
+    while bad - good > 1:
+        trial = (good + bad) // 2
+        # Every sample below `short` holds, which leaves the lines and the interpolated edge.
+        if demands.slack(m, edges[max(trial - 1, start)], edges[trial], level) >= level:
+            good = trial
+        else:
+            bad = trial
+    return good
