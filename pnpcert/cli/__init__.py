@@ -1,0 +1,88 @@
+"""The command line. Each command is a module of its own, imported only when it runs."""
+
+import contextlib
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+
+import click
+
+from pnpcert.errors import PnpcertError
+from pnpcert.report.terminal import Page
+from pnpcert.version import __version__
+
+COMMANDS = [
+    "check",
+    "synthesize",
+    "verify",
+    "advise",
+    "inspect",
+    "convert",
+    "model",
+    "network",
+    "validate",
+    "region",
+    "homotopy",
+]
+COULD_NOT_RUN = 2
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return COMMANDS
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        return importlib.import_module(f"pnpcert.cli.{cmd_name}").command
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="pnpcert")
+def cli() -> None:
+    """Certify that a power converter is stable on any grid, from its admittance scan.
+
+    \b
+    Exit codes: 0 pass, 1 fail, 2 could not run, 3 inconclusive.
+
+    \b
+    Example:
+      pnpcert synthesize types/*.h5 -o standard.json
+      pnpcert check device.h5 --m standard.json
+    """
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit code. Nothing that goes wrong may look like a verdict."""
+    try:
+        # Not `cli.main`, which turns an interrupt or a closed pipe into exit code 1.
+        with cli.make_context(
+            "pnpcert", list(sys.argv[1:] if arguments is None else arguments)
+        ) as ctx:
+            code = cli.invoke(ctx)
+        sys.stdout.flush()
+        return int(code or 0)
+    except click.exceptions.Exit as stop:
+        return stop.exit_code
+    except click.ClickException as error:
+        error.show()
+    except PnpcertError as error:
+        complain(*str(error).split("\n"))
+    except (KeyboardInterrupt, click.Abort):
+        complain("interrupted: nothing was written")
+    except BrokenPipeError:
+        with contextlib.suppress(OSError, ValueError):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except Exception as error:
+        if os.environ.get("PNPCERT_DEBUG"):
+            raise
+        complain(f"internal error ({error!r}): this is no verdict; PNPCERT_DEBUG=1 shows where")
+    return COULD_NOT_RUN
+
+
+def complain(*messages: str) -> None:
+    page = Page()
+    for message in messages:
+        page.text(f"Error: {message}")
+    page.show(sys.stderr)

@@ -1,0 +1,181 @@
+"""Arguments and options that several commands share."""
+
+import functools
+import glob
+import math
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+
+from pnpcert.reading import ReadOptions
+from pnpcert.scans.reader import FORMATS, SIDECAR_SUFFIX
+
+Command = Callable[..., Any]
+
+
+class Number(click.FloatRange):
+    """A float in a range, and never NaN."""
+
+    name = "number"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        number = super().convert(value, param, ctx)
+        if math.isnan(number):
+            self.fail("it must be a number", param, ctx)
+        return number
+
+
+class Numbers(click.ParamType):  # type: ignore[type-arg]
+    """Numbers parted by commas."""
+
+    name = "numbers"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if not isinstance(value, str):
+            return value
+        try:
+            numbers = [float(item) for item in value.split(",")]
+        except ValueError:
+            numbers = [math.nan]
+        if not all(map(math.isfinite, numbers)):
+            self.fail(f"{value!r} is not a list such as 20,30", param, ctx)
+        return numbers
+
+
+POSITIVE = Number(0, math.inf, min_open=True, max_open=True)
+NOT_NEGATIVE = Number(0, math.inf, max_open=True)
+FILE = click.Path(path_type=Path, readable=False)
+
+
+def choice(*values: str) -> Any:
+    return click.Choice(values, case_sensitive=False)
+
+
+def _expanded(ctx: click.Context, param: click.Parameter, patterns: Sequence[str]) -> list[str]:
+    """Expand wildcards, as a Windows shell does not. Sidecars that a wildcard caught are left out."""
+    paths: list[str] = []
+    for pattern in patterns:
+        wild = not Path(pattern).exists() and any(sign in pattern for sign in "*?[")
+        paths += (sorted(glob.glob(pattern, recursive=True)) if wild else []) or [pattern]  # noqa: PTH207
+    given = set(paths)
+    return [
+        p
+        for p in paths
+        if not (p.endswith(SIDECAR_SUFFIX) and p.removesuffix(SIDECAR_SUFFIX) in given)
+    ]
+
+
+scans = click.argument("scans", metavar="SCAN...", nargs=-1, required=True, callback=_expanded)
+standard = click.option(
+    "--m",
+    "standard",
+    type=FILE,
+    required=True,
+    metavar="STANDARD",
+    help="The standard's JSON file.",
+)
+json_output = click.option(
+    "--json",
+    "json_path",
+    type=FILE,
+    metavar="FILE",
+    help="Write the result as JSON; - for standard output.",
+)
+band = click.option(
+    "--band",
+    type=NOT_NEGATIVE,
+    nargs=2,
+    metavar="LO HI",
+    help="The band in Hz.  [default: what all scans share]",
+)
+scan_error = click.option(
+    "--scan-error",
+    type=Number(0, 100),
+    default=0.0,
+    metavar="PERCENT",
+    callback=lambda ctx, param, percent: percent / 100,
+    help="The scans' known accuracy, which the margin must exceed.",
+)
+
+
+def _plot_path(ctx: click.Context, param: click.Parameter, path: Path | None) -> Path | None:
+    if path is not None and path.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise click.BadParameter("name a .png, .svg or .pdf file")
+    return path
+
+
+plot = click.option(
+    "--plot", type=FILE, metavar="FILE", callback=_plot_path, help="Draw it, as .png, .svg or .pdf."
+)
+
+
+def stacked(*decorators: Callable[[Command], Command]) -> Callable[[Command], Command]:
+    return lambda command: functools.reduce(lambda f, each: each(f), reversed(decorators), command)
+
+
+report = stacked(
+    click.option(
+        "--report", type=FILE, metavar="FILE.html", help="Write a self-contained HTML report."
+    ),
+    click.option("--no-spectrum", is_flag=True, help="Leave the spectra out of the report."),
+)
+workers = stacked(
+    click.option(
+        "--jobs", "-j", type=click.IntRange(1), help="Worker processes.  [default: every core]"
+    ),
+    click.option(
+        "--dask", metavar="ADDRESS", help="Run on this Dask scheduler, or 'local' to start one."
+    ),
+)
+
+_READING = stacked(
+    click.option("--f0", "f0_hz", type=POSITIVE, metavar="HZ", help="The nominal frequency."),
+    click.option("--quantity", type=choice("admittance", "impedance"), help="What the file holds."),
+    click.option("--q-axis", type=choice("leading", "lagging"), help="Whether q leads or lags d."),
+    click.option("--current", type=choice("in", "out"), help="Into the device, or out of it."),
+    click.option(
+        "--frame-angle",
+        "frame_angle_deg",
+        type=Number(-360, 360),
+        metavar="DEG",
+        help="The terminal voltage's angle in the file's frame.",
+    ),
+    click.option(
+        "--dc", type=choice("voltage", "current"), help="What is held at a 3x3 scan's DC port."
+    ),
+    click.option(
+        "--format", type=choice(*FORMATS), metavar="NAME", help=f"One of {', '.join(FORMATS)}."
+    ),
+    click.option(
+        "--frame", type=choice("dq", "sequence"), help="dq, or the modified sequence frame."
+    ),
+    click.option(
+        "--unit", type=choice("pu", "S"), metavar="[pu|S]", help="Per unit, or siemens and ohms."
+    ),
+    click.option(
+        "--frequency-unit", type=choice("Hz", "kHz", "rad/s"), help="For a frequency without one."
+    ),
+    click.option("--phase-unit", type=choice("deg", "rad"), help="For a phase without one."),
+    click.option(
+        "--columns",
+        metavar="NAMES",
+        help="Each column's name in order (- skips one), or NEW=OLD pairs.",
+    ),
+    click.option(
+        "--frequencies", metavar="SOURCE", help="A file beside the scan, log:LO:HI or lin:LO:HI."
+    ),
+    click.option("--group", metavar="COLUMN", help="The column that names the operating points."),
+)
+
+
+def reading(command: Command) -> Command:
+    """Add the options that say what a scan does not, and hand them over as `options`."""
+
+    @functools.wraps(command)
+    def gathered(**arguments: Any) -> Any:
+        fields = {name: arguments.pop(name) for name in ReadOptions.__struct_fields__}
+        return command(options=ReadOptions(**fields), **arguments)
+
+    return _READING(gathered)

@@ -1,0 +1,123 @@
+"""pnpcert region"""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import click
+
+from pnpcert.api.storing import read_standard
+from pnpcert.api.synthesizing import DEFAULT_RX
+from pnpcert.cli import options as shared
+from pnpcert.cli.output import Outputs
+from pnpcert.errors import PnpcertError
+from pnpcert.models.droop import Droop
+from pnpcert.report.terminal import Page, progress_bar
+from pnpcert.spectrum import MODEL_BAND_HZ
+from pnpcert.standard import scope_faults
+
+
+@click.command("region")
+@click.option(
+    "--m",
+    "paths",
+    type=shared.FILE,
+    multiple=True,
+    metavar="STANDARD",
+    help="A standard to draw; repeat for more.",
+)
+@click.option(
+    "--angle-spread",
+    "spreads",
+    type=shared.Number(0, 90),
+    multiple=True,
+    default=(0, 90),
+    metavar="DEG",
+    help="Synthesize for this spread; repeat for more.  [default: 0 and 90]",
+)
+@click.option(
+    "--rx",
+    type=shared.POSITIVE,
+    nargs=2,
+    default=DEFAULT_RX,
+    metavar="MIN MAX",
+    help="For synthesis.  [default: 0.02 1]",
+)
+@click.option(
+    "--band",
+    type=shared.POSITIVE,
+    nargs=2,
+    default=MODEL_BAND_HZ,
+    metavar="LO HI",
+    help="For synthesis.  [default: 1 1000]",
+)
+@click.option("--no-synthesis", is_flag=True, help="Leave out the region that synthesis reaches.")
+@click.option(
+    "--coupling",
+    type=float,
+    nargs=2,
+    default=(Droop.rc, Droop.xc),
+    metavar="R X",
+    help="Per unit.  [default: 0.0025 0.025]",
+)
+@click.option("--rays", type=click.IntRange(2, 360), default=12, help="[default: 12]")
+@click.option(
+    "--placements",
+    type=click.IntRange(1),
+    metavar="N",
+    help="Add the boundary that N random 39-bus placements find.",
+)
+@click.option("--seed", type=click.IntRange(0), default=0, help="For the placements.")
+@shared.json_output
+@shared.plot
+@shared.workers
+def command(
+    paths: Sequence[Path],
+    spreads: Sequence[float],
+    rx: tuple[float, float],
+    band: tuple[float, float],
+    no_synthesis: bool,
+    coupling: tuple[float, float],
+    rays: int,
+    placements: int | None,
+    seed: int,
+    json_path: Path | None,
+    plot: Path | None,
+    jobs: int | None,
+    dask: str | None,
+) -> None:
+    """Draw which droops of the inverter are certified, and which are stable at all.
+
+    \b
+    Example:
+      pnpcert region --m standard.json --plot region.png --json region.json
+    """
+    from pnpcert.studies.cases import IEEE39, read_case
+    from pnpcert.studies.region import Plane, regions
+    from pnpcert.studies.workers import workers
+    from pnpcert.synthesis.demands import Request
+
+    outputs = Outputs(json_path, plot).spare(paths)
+    standards = [read_standard(path) for path in paths]
+    f0_hz, *others = {standard.f0_hz for standard in standards} or {50.0}
+    faults = scope_faults(f0_hz, rx, band, 0) + ["the standards differ in f0_hz"] * bool(others)
+    if faults:
+        raise PnpcertError("; ".join(faults))
+    plane = Plane(
+        Droop(f0_hz=f0_hz, rc=coupling[0], xc=coupling[1]),
+        standards,
+        [] if no_synthesis else [Request(f0_hz, rx, band, spread) for spread in spreads],
+        (read_case(IEEE39, 200.0), placements, seed) if placements else None,
+    )
+    with workers(jobs, dask), progress_bar() as progress:
+        found = regions(plane, rays, progress)
+    outputs.add_json(json_path, {"regions": found})
+    if plot:
+        from pnpcert.report.study_plots import region_plot
+
+        outputs.add(plot, lambda path: region_plot(found, path))
+    page = Page()
+    page.heading(
+        "Regions", "of the droop plane, as shares of the area inside the stiff-source limit"
+    )
+    page.table([[each.name, f"{each.area_share:.1%}"] for each in found])
+    outputs.finish(page)

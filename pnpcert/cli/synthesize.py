@@ -1,0 +1,115 @@
+"""pnpcert synthesize"""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import click
+from msgspec.structs import replace
+
+from pnpcert import files, words
+from pnpcert.api.synthesizing import synthesize
+from pnpcert.cli import options as shared
+from pnpcert.cli.output import EXIT_CODES, Outputs
+from pnpcert.criterion.gates import gated
+from pnpcert.documents.envelope import document_bytes
+from pnpcert.documents.standard_file import standard_bytes
+from pnpcert.errors import PnpcertError
+from pnpcert.report.terminal import certificate_page, progress_bar
+
+_DEFAULT = Path("standard.json")
+
+
+@click.command("synthesize")
+@shared.scans
+@click.option(
+    "-o",
+    "--output",
+    type=shared.FILE,
+    metavar="FILE",
+    help="[default: standard.json, if that is free]",
+)
+@click.option(
+    "--rx",
+    type=shared.Number(0, math.inf),
+    nargs=2,
+    metavar="MIN MAX",
+    help="The lines' and loads' R/X; MAX may be inf.  [default: 0.02 1]",
+)
+@shared.band
+@click.option(
+    "--angle-spread",
+    "angle_spread_deg",
+    type=shared.Number(0, 90),
+    metavar="DEG",
+    help="Bus angles within +-DEG; 0 is flat.  [default: 90, any angle]",
+)
+@click.option(
+    "--breaks", "breaks_hz", type=shared.Numbers(), metavar="HZ,HZ", help="Fix the segments."
+)
+@click.option(
+    "--passive-above",
+    "passive_above_hz",
+    type=shared.NOT_NEGATIVE,
+    metavar="HZ",
+    help="Hold m = I from here up.",
+)
+@click.option(
+    "--extend",
+    type=shared.FILE,
+    metavar="STANDARD",
+    help="Change this standard only where it must.",
+)
+@click.option("--name", help="The standard's published name.")
+@click.option(
+    "--proof", type=shared.FILE, metavar="FILE", help="If no standard exists, write the proof."
+)
+@shared.json_output
+@shared.report
+@shared.scan_error
+@shared.reading
+def command(
+    scans: list[str],
+    output: Path | None,
+    band: tuple[float, float] | None,
+    proof: Path | None,
+    json_path: Path | None,
+    report: Path | None,
+    no_spectrum: bool,
+    **request: Any,
+) -> int:
+    """Find a standard that every device type passes, or prove that there is none.
+
+    \b
+    Example:
+      pnpcert synthesize types/*.h5 -o standard.json --passive-above 60
+    """
+    if output is None and _DEFAULT.exists():
+        raise PnpcertError(
+            f"{_DEFAULT} exists already: name the output with -o, also to replace it"
+        )
+    output, extend = output or _DEFAULT, request["extend"]
+    outputs = Outputs(output, proof, json_path, report).spare([*scans, extend], request["options"])
+    with progress_bar() as progress:
+        found = synthesize(scans, band_hz=band, progress=progress, **request)
+    certificate, record = found.certificate, found.certificate.synthesis
+    if found.standard and certificate.standard:
+        data = standard_bytes(found.standard)
+        if record and record.changes == [] and request["name"] is None:
+            data = files.read_bytes(extend)  # byte for byte, so that vendors' hashes still match
+        written = replace(certificate.standard, file=str(output), sha256=files.sha256(data))
+        certificate = replace(certificate, standard=written)
+        outputs.add(output, lambda _: data)
+    if (dual := found.proof) is not None:
+        outputs.add(proof, lambda path: document_bytes(dual, path))
+    job = gated(certificate)
+    outputs.add_certificate(certificate, job, found.standard, json_path, report, not no_spectrum)
+    page = certificate_page(certificate, job)
+    if found.standard:
+        page.facts(
+            [("Segments", words.hertz([(s.from_hz, s.to_hz) for s in found.standard.segments]))]
+        )
+    if proof and dual is None:
+        page.text("No proof was written: there is no dual certificate for this outcome.")
+    outputs.finish(page)
+    return EXIT_CODES[certificate.verdict]

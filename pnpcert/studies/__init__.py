@@ -1,0 +1,1 @@
+"""Networks, modes, placements, regions and advice."""
