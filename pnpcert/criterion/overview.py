@@ -25,7 +25,7 @@ class Overview(Record, kw_only=True):
 
 def overview(point: Spectrum, label: str, f0_hz: float) -> Overview:
     hz = point.frequency_hz
-    spans = spans_of(point, f0_hz, (0.0, np.inf))
+    spans = spans_of(point, f0_hz)
     width = np.diff(spans.hz)[:, 0]
     beside = np.maximum(np.r_[0, width[:-1]], np.r_[width[1:], 0])
     gaps = (spans.blind | (width > 4 * beside)) & (point.model is None)

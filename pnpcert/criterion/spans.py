@@ -14,6 +14,7 @@ from pnpcert.criterion import differences
 from pnpcert.criterion.margin import ROUNDING
 from pnpcert.matrices import EYE_COORDINATES, Array, frobenius, gram, greatest, inverse
 from pnpcert.spectrum import Spectrum
+from pnpcert.standard import Band
 
 SAFETY = 2.0
 """The factor on both estimates."""
@@ -99,14 +100,14 @@ def joined(parts: Sequence[Spans]) -> Spans:
 
 
 def spans_of(
-    point: Spectrum, f0_hz: float, band: tuple[float, float], scan_error: float = 0.0
+    point: Spectrum, f0_hz: float, band: Band | None = None, scan_error: float = 0.0
 ) -> Spans:
-    """Estimate the radius of every span of a spectrum."""
+    """Estimate the radius of every span of a spectrum, for use on a band."""
     hz = point.frequency_hz.copy()
-    for end, edge in ((0, band[0]), (-1, band[1])):
-        near = abs(hz[end] - edge) <= _EDGE_TOLERANCE * edge
-        if near and len(hz) > 1 and hz[1] > band[0] and hz[-2] < band[1]:
-            hz[end] = edge
+    if band and len(hz) > 1 and hz[1] > band[0] and hz[-2] < band[1]:
+        for end, edge in ((0, band[0]), (-1, band[1])):
+            if abs(hz[end] - edge) <= _EDGE_TOLERANCE * edge:
+                hz[end] = edge
     scale = np.abs(point.admittance.view(float)).max()
     y = point.admittance * (1 / scale)
     if len(hz) == 1:  # a lone sample is a span of no width

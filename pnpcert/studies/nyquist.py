@@ -47,7 +47,7 @@ class Nyquist(Record, kw_only=True):
     band_hz: Band
     unstable_pairs: int | None
     critical_hz: float | None
-    """An estimate: the fastest-growing mode, or else the least damped."""
+    """An estimate: the fastest-growing mode, or else the slowest-decaying oscillation."""
     critical_growth_per_s: float | None
     rescan_hz: list[float]
     notes: list[str]
@@ -223,4 +223,4 @@ def _critical_mode(hz: Array, response: Array, unstable: bool) -> complex | None
     ]
     if not real:
         return None
-    return complex(max(real, key=lambda p: p.real if unstable else p.real / abs(p)))
+    return complex(max(real, key=lambda pole: (unstable or pole.imag > 0, pole.real)))

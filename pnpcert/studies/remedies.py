@@ -95,7 +95,7 @@ def _common_frequencies(point: Spectrum, other: Spectrum, source: str) -> Array:
 
 def _on(point: Spectrum, hz: Array, standard: Standard) -> tuple[Array, Array]:
     """A spectrum on other frequencies, and the norm of what is not known of it there."""
-    spans = spans_of(point, standard.f0_hz, (0.0, math.inf))
+    spans = spans_of(point, standard.f0_hz)
     span = spans.containing(hz)
     y = spans.value(span, hz) * spans.scale[0]
     probes = spans.probes(span, hz, spans.bulge(span, hz))
