@@ -15,6 +15,9 @@ from pnpcert.spectrum import Device, Spectrum
 from pnpcert.standard import Standard
 
 
+PARALLEL_FROM = 200
+
+
 def check(
     scans: Scans,
     standard: Standard | PathLike,

@@ -1,6 +1,7 @@
 """Numbers as people and programs write them: decimal commas, grouping, complex forms."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -17,7 +18,7 @@ class Row(NamedTuple):
     cells: Sequence[Cell]
 
 
-_PLAIN = str.maketrans({"−": "-", "–": "-", "’": "'", "\xa0": " ", "\u202f": " ", "\u2009": " "})
+_PLAIN = str.maketrans({"−": "-", "–": "-", "’": "'"})
 _REAL = r"(?:(?:\d[\d.,]*|[.,]\d+)(?:[ed][+-]?\d+)?|nan|inf(?:inity)?)"
 _IMAGINARY = rf"(?:({_REAL}) ?\*? ?(?:[ij]|im)|[ij] ?\*? ?({_REAL})|[ij])"
 _NUMBER = re.compile(rf"(?:([+-]?) ?({_REAL}))?(?: ?((?:[+-] ?){{1,2}}|^)({_IMAGINARY}))?")
@@ -31,7 +32,8 @@ _OTHER = {",": ".", ".": ","}
 
 
 def _tidy(cell: str) -> str:
-    text = cell.translate(_PLAIN).strip().lower().removeprefix("'")
+    text = cell if cell.isascii() else unicodedata.normalize("NFKC", cell).translate(_PLAIN)
+    text = text.strip().lower().removeprefix("'")
     if text[:1] + text[-1:] in ("()", "[]"):
         text = text[1:-1]
     return _SPACED.sub("", " ".join(text.split()))
@@ -90,6 +92,8 @@ def number(cell: Cell, mark: str | None) -> complex:
     if not text or match is None:
         raise ValueError(cell)
     sign, real, signs, imaginary, before, after = match.groups()
+    if cell.strip().startswith("(") and not (sign or imaginary):
+        raise PnpcertError(f"{cell!r} may be a negative number in brackets: write it with its sign")
     re_part = _real(real, mark) * (-1 if sign == "-" else 1) if real else 0.0
     im_part = _real(before or after or "1", mark) * (-1) ** signs.count("-") if imaginary else 0.0
     return complex(re_part, im_part)

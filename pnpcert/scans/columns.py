@@ -133,7 +133,8 @@ def _missing(group: Sequence[Column]) -> str | None:
         parts = {column.heading.part for column in group if column.heading.entry == entry}
         polar = "phase" in parts and parts & {"mag", "db", None}
         if not (polar or {"re", "im"} <= parts or None in parts):
-            name = "".join("dq"[i] if size == 2 else str(i + 1) for i in entry)
+            axes = "pn" if group[0].heading.frame == "sequence" else "dq"
+            name = "".join(axes[i] if size == 2 else str(i + 1) for i in entry)
             return (
                 f"only a part of the entry {name}" if parts else f"no column for the entry {name}"
             )

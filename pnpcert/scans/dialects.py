@@ -11,6 +11,7 @@ import numpy as np
 from pnpcert import files
 from pnpcert.errors import PnpcertError, damaged, located
 from pnpcert.scans import statements
+from pnpcert.scans.headings import plain, words_of
 from pnpcert.scans.raw import REFERENCE, Clues
 
 if TYPE_CHECKING:
@@ -21,14 +22,16 @@ NATIVE_HEADINGS = ["f_hz"] + [f"y{e}_{p}" for e in ("dd", "dq", "qd", "qq") for 
 
 def adjusted(columns: Sequence["Column"], clues: Clues) -> list["Column"]:
     """The columns in the usual meaning of their names, with the tool's conventions noted."""
-    names = {column.heading.text.lower(): column for column in columns}
+    names = {plain(column.heading.text): column for column in columns}
     forced = clues.given("format")
-    if forced == "motulator" or (forced is None and "f_e" in names):
-        return _motulator(columns, names.get("u_g0"), clues)
-    if clues.accepts("imtb") and any(name.startswith("zdut_") for name in names):
+    excitation = any(words_of(column.heading.text)[:2] == ["f", "e"] for column in columns)
+    if forced == "motulator" or (forced is None and (excitation or {"ig0", "ug0"} <= names.keys())):
+        return _motulator(columns, names.get("ug0"), clues)
+    if clues.accepts("imtb") and any(name.startswith("zdut") for name in names):
         return _imtb(columns, clues)
     declared = clues.stated("f0_hz") and clues.stated("column_unit")
-    if names.keys() >= {*NATIVE_HEADINGS} and (forced == "native" or (declared and not forced)):
+    headed = names.keys() >= {*map(plain, NATIVE_HEADINGS)}
+    if headed and (forced == "native" or (declared and not forced)):
         clues.recognise("native", **REFERENCE)
         if clues.declared_version is not None:
             require_version(clues.declared_version)
@@ -53,8 +56,9 @@ def _motulator(
     clues.recognise("motulator", unit="S", frequency_unit="Hz", **known)
     return [
         column._replace(heading=replace(column.heading, entry=entry[::-1]))
-        for column in columns
         if (entry := column.heading.entry)
+        else column
+        for column in columns
     ]
 
 

@@ -11,6 +11,7 @@ from pnpcert import limits
 from pnpcert.errors import PnpcertError
 from pnpcert.matrices import Array
 from pnpcert.scans import statements
+from pnpcert.scans.headings import plain
 from pnpcert.scans.raw import Clues, RawPoint
 
 _POINT = re.compile(r"(op|operatingpoint|oppoint|point|case|scenario|group|setpoint)(id|name|no)?")
@@ -38,7 +39,7 @@ def split(point: RawPoint, others: Mapping[str, Sequence[str]], clues: Clues) ->
             if key in ("f0_hz", *statements.SETPOINTS) and others[name][rows[0]]:
                 statements.absorb(key, cells[rows[0]], clues, setpoint)
         parts = [
-            value if _POINT.fullmatch(_plain(name)) else f"{name}={value}"
+            value if _POINT.fullmatch(plain(name)) else f"{name}={value}"
             for name, value in zip(keys, values, strict=True)
             if statements.key_of(name) not in statements.SETPOINTS
         ]
@@ -76,10 +77,6 @@ def _interleaved(points: Sequence[RawPoint]) -> bool:
     return any(below[1] > above[0] for below, above in zip(ranges, ranges[1:], strict=False))
 
 
-def _plain(name: str) -> str:
-    return re.sub(r"[\W_]", "", name.lower())
-
-
 def _grouping_columns(hz: Array, others: Mapping[str, Sequence[str]], clues: Clues) -> list[str]:
     if given := clues.given("group"):
         by_name = {name.lower(): name for name in others}
@@ -105,10 +102,10 @@ def _grouping_columns(hz: Array, others: Mapping[str, Sequence[str]], clues: Clu
     keys = [
         name
         for name in few
-        if _POINT.fullmatch(_plain(name)) or statements.key_of(name) in statements.SETPOINTS
+        if _POINT.fullmatch(plain(name)) or statements.key_of(name) in statements.SETPOINTS
     ]
     for name in few:
-        if name in keys or _REPEAT.fullmatch(_plain(name)):
+        if name in keys or _REPEAT.fullmatch(plain(name)):
             continue
         tells_apart = repeats(keys) - repeats([*keys, name]) >= max(
             2, repeats(keys) / 4, len(hz) / 20

@@ -94,13 +94,18 @@ class Heading:
     tags: tuple[str, ...] = ()
 
 
+def plain(text: str) -> str:
+    """A name with nothing but its letters and digits, in lower case."""
+    return re.sub(r"[\W_]", "", text.lower())
+
+
 def words_of(text: str) -> list[str]:
     text = re.sub(r"M(?=[ΩΩ]|[Oo]hm)", "mega", text.replace("º", "°").replace("˚", "°"))
     text = re.sub(r"(?<=[a-z])(?=[YZ][a-z_\d])|(?<=[a-z]{2})(?=[A-Z][a-z]{2})", " ", text)
     text = re.sub(r"^\W*ω(?=\s*($|[(\[/_,]))", "omega", text)
     text = unicodedata.normalize("NFKD", text).lower()
     text = "".join(letter for letter in text if not unicodedata.combining(letter))
-    for pattern, plain in (
+    for pattern, spelled in (
         (r"\|(.+)\|", r" mag \1 "),
         (r"20\s*\*?\s*log(10)?", " db "),
         (r"rad\s*(/|_|per|\s)\s*s(ec(ond)?)?(-1)?(?![a-z])", " radps "),
@@ -114,7 +119,7 @@ def words_of(text: str) -> list[str]:
         (r"(?<![a-z])([yz]?)(dc|[dqpn])[\s_,.-]+(dc|[dqpn])(?![a-z])", r"\1\2\3"),
         (r"(?<!\d)(\d)[\s,_\][]+(\d)(?!\d)", r"\1\2"),
     ):
-        text = re.sub(pattern, plain, text)  # type: ignore[call-overload]
+        text = re.sub(pattern, spelled, text)  # type: ignore[call-overload]
     return [
         word
         for word in re.findall(r"[^\W_]+|\ufffd|\?|%(?=\s*[)\]])", text)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from pnpcert.errors import PnpcertError
-from pnpcert.scans.headings import UNITS, words_of
+from pnpcert.scans.headings import UNITS, plain, words_of
 from pnpcert.scans.raw import Clues
 
 SETPOINTS = ("p_pu", "q_pu", "v_pu")
@@ -32,8 +32,8 @@ _NUMBER = re.compile(r"([+-]?\d+(?:[.,]\d*)?(?:e[+-]?\d+)?)\s*(?:hz|pu|deg)?", r
 
 def key_of(text: str) -> str | None:
     """The convention or property that a word such as 'Nominal frequency [Hz]' names."""
-    plain = re.sub(r"[\W_]", "", text.lower())
-    return next((key for key, pattern in _KEYS.items() if re.fullmatch(pattern, plain)), None)
+    name = plain(text)
+    return next((key for key, pattern in _KEYS.items() if re.fullmatch(pattern, name)), None)
 
 
 def in_row(cells: list[str]) -> Iterator[tuple[str, str]]:

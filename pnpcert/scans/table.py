@@ -14,7 +14,7 @@ from pnpcert.matrices import Array
 from pnpcert.scans import grouping, statements
 from pnpcert.scans.cells import Cell, Row, decimal_mark, is_number, numbers
 from pnpcert.scans.columns import Column, assemble, lists_columns, renamed
-from pnpcert.scans.headings import heading
+from pnpcert.scans.headings import heading, plain
 from pnpcert.scans.raw import Clues, RawPoint
 
 _COMMENT = ("#", "%", "!", "//")
@@ -151,6 +151,9 @@ def _header(pending: Sequence[Row], clues: Clues) -> tuple[list[str] | None, Seq
     if not entries(main) and len(lines[main]) < 3:
         return None, pending
     used = [k for k in wide if k == main or (abs(k - main) <= 2 and qualifies(k))]
+    for row in pending[main + 1 :]:
+        if is_number(row.cells[0]):
+            raise PnpcertError(f"line {row.line} is neither headings nor numbers: correct it")
     names = [""] * max(len(lines[k]) for k in used)
     for k in used:
         cells = lines[k] + [""] * (len(names) - len(lines[k]))
@@ -177,7 +180,7 @@ def _points(block: Block, clues: Clues) -> list[RawPoint]:
     @cache
     def values(k: int) -> Array:
         # motulator's operating point fills the first row only.
-        found = numbers(rows[:1] if names[k].lower() == "u_g0" else rows, k, names[k], mark)
+        found = numbers(rows[:1] if plain(names[k]) == "ug0" else rows, k, names[k], mark)
         # Minus infinity is how a zero is written in dB.
         bad = ~np.isfinite(found) & ~((heading(names[k]).part == "db") & (found.real == -np.inf))
         if bad.any():

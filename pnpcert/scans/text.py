@@ -24,7 +24,7 @@ def rows_of(data: bytes) -> list[Row]:
     limits.at_most(max(map(len, filled)), 1_000_000, "characters on one line")
     probes = filled[:: -(-len(filled) // _PROBED)]
     with damaged("table"):
-        delimiter = max(_DELIMITERS, key=lambda each: _score(probes, each))
+        delimiter = max(_DELIMITERS, key=lambda each: (_score(probes, each), each in probes[-1]))
         limits.at_most(text.count(delimiter) * (delimiter != " "), 2 * limits.CELLS, "cells")
         rows = [Row(k, _split(line, delimiter)) for k, line in enumerate(lines, 1) if line.strip()]
     rows = [row for row in rows if any(row.cells)]

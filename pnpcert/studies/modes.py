@@ -28,7 +28,8 @@ def modes(grid: Grid, units: Sequence[Unit], islanded: bool = True) -> Array:
 
 
 def is_stable(values: Array) -> bool:
-    return bool(values.real.max(initial=-np.inf) < 0)
+    """Whether no mode grows. A lossless loop or a trapped charge sits exactly on the axis."""
+    return bool(values.real.max(initial=-np.inf) < 1e-6)
 
 
 def state_matrix(grid: Grid, units: Sequence[Unit]) -> Array:

@@ -47,7 +47,7 @@ class Nyquist(Record, kw_only=True):
     band_hz: Band
     unstable_pairs: int | None
     critical_hz: float | None
-    """An estimate: the fastest-growing mode, or else the slowest-decaying oscillation."""
+    """An estimate: the fastest-growing mode, or else the slowest-decaying one that devices see."""
     critical_growth_per_s: float | None
     rescan_hz: list[float]
     notes: list[str]

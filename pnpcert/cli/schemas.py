@@ -1,6 +1,6 @@
 """JSON Schemas, derived from the types that read and write the files.
 
-`python -m pnpcert.documents.schemas FOLDER` writes them.
+`python -m pnpcert.cli.schemas FOLDER` writes them.
 """
 
 import sys
@@ -13,12 +13,14 @@ from pnpcert.criterion.certificate import Certificate
 from pnpcert.criterion.proof import Proof
 from pnpcert.documents.standard_file import StandardFile
 from pnpcert.reading import ReadOptions
+from pnpcert.studies.network_file import NetworkFile
 
 _KINDS = {
     "standard": StandardFile,
     "certificate": Certificate,
     "proof": Proof,
     "sidecar": ReadOptions,
+    "network": NetworkFile,
 }
 
 

@@ -1,0 +1,101 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.linalg import block_diag
+
+from pnpcert import Spectrum, check
+from pnpcert.criterion.stiff_source import unstable_resonance
+from pnpcert.models.equations import settle
+from pnpcert.models.load import Load
+from pnpcert.statespace import StateSpace
+from tests.support import trials
+from tests.support.devices import (
+    EYE, HZ, THREE, droop_model, line, passivity, plain_margin, resonance, result, white_box, with_noise,
+)  # fmt: skip
+
+LOAD = settle(Load(r=0.5, x=1)).linearised()
+
+
+def with_mode(model, a, b, c):
+    return StateSpace(
+        block_diag(model.a, a), np.vstack([model.b, b]), np.hstack([model.c, c]), model.d
+    )
+
+
+@pytest.mark.parametrize("noise", [0, 1e-3])
+@pytest.mark.parametrize("damping", [0.003, 0.02, 0.15])
+@pytest.mark.parametrize("centre", [6.1, 83.0, 270.0])
+def test_a_scan_that_looks_passive_but_resonates_unstably_never_passes(centre, damping, noise):
+    def scan(sign):
+        y = line(HZ, 0.5) + resonance(HZ, centre, sign * damping)
+        return Spectrum(HZ, with_noise(y, noise, np.random.default_rng(0)))
+
+    assert plain_margin(EYE, scan(-1).admittance).min() > 0
+    assert result(scan(-1), passivity()).verdict != "pass"
+    assert result(scan(+1), passivity()).verdict != "fail"
+    if damping > 0.01:
+        found = result(scan(-1), passivity()).points[0].stiff_source
+        assert found.hz == pytest.approx(centre, rel=0.03)
+        assert result(scan(+1), passivity()).verdict == "pass"
+
+
+def test_no_stable_device_is_accused():
+    rng = np.random.default_rng(0)
+    for _ in range(120):
+        model, hz = trials.random_droop(rng), np.geomspace(1, 1000, rng.integers(16, 500))
+        delayed = (
+            model.admittance(hz) * np.exp(-2j * np.pi * hz * rng.uniform(0, 1e-3))[:, None, None]
+        )
+        if model.poles.real.max() < 0:
+            assert (
+                unstable_resonance(hz, with_noise(delayed, 10 ** rng.uniform(-7, -1), rng)) is None
+            )
+
+
+def test_the_scanned_pole_is_the_models_eigenvalue():
+    model = droop_model(kp=0.03)
+    pole = 2 * np.pi * unstable_resonance(HZ, model.admittance(HZ))
+    assert np.abs(model.poles - pole).min() < 1e-3
+    assert pole == pytest.approx(10.5 + 142j, abs=0.6)
+
+
+@pytest.mark.parametrize(
+    ("rate", "verdict"), [(-1e-3, "pass"), (0, "inconclusive"), (1e-3, "fail")]
+)
+def test_eigenvalues_decide_for_a_model_even_of_a_hidden_mode(rate, verdict):
+    hidden = with_mode(LOAD, [[rate]], np.zeros((1, 2)), np.zeros((2, 1)))
+    assert result(white_box(hidden), passivity()).verdict == verdict
+
+
+@pytest.mark.parametrize(("factor", "verdict"), [(0.99, "pass"), (1.01, "fail")])
+def test_a_model_is_sampled_into_its_narrowest_resonance(factor, verdict):
+    w, damping = 2 * np.pi * 137.0, 1e-6
+    conductance = (
+        np.linalg.eigvalsh((y := LOAD.admittance(np.array([137.0]))[0]) + y.conj().T)[0] / 2
+    )
+    a, b = np.kron([[0, w], [-w, -2 * damping * w]], EYE), np.kron([[0], [1]], EYE)
+    notch = with_mode(LOAD, a, b, -factor * conductance * 2 * damping * w * b.T)
+    assert result(white_box(notch), passivity()).verdict == verdict
+
+
+def test_the_band_assumption_is_dropped_only_where_the_model_holds_everywhere():
+    def band_is_assumed(model, standard=THREE):
+        certificate = check(white_box(model), standard)
+        assert certificate.verdict == "pass"
+        return any(text.startswith("Band") for text in certificate.assumptions)
+
+    assert not band_is_assumed(droop_model())
+    assert band_is_assumed(droop_model(p=1, q=0.3))
+    short = [*THREE.segments[:2], replace(THREE.segments[2], to_hz=5000)]
+    assert band_is_assumed(droop_model(), replace(THREE, segments=short))
+    assert band_is_assumed(StateSpace(LOAD.a, LOAD.b, LOAD.c, -1e-4 * EYE), passivity())
+
+
+def test_the_reach_of_a_loaded_model_ends_where_its_margin_does():
+    model = droop_model(p=1, q=0.3)
+    lo, hi = result(white_box(model)).points[0].reach_hz
+    below, above = plain_margin(
+        THREE.segments[0].m, model.admittance(np.array([0.9 * lo, 1.01 * lo]))
+    )
+    assert hi is None and below < 0 < above

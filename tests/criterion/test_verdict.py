@@ -1,0 +1,187 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from pnpcert import Segment, Spectrum, check
+from tests.support import trials
+from tests.support.devices import (
+    EYE, HZ, THREE, dense_margin, device, droop, droop_model, line, passivity, plain_margin,
+    resonance, result, with_noise,
+)  # fmt: skip
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_no_false_pass_in_500_poor_scans_of_violators(seed):
+    verdicts = trials.violator_verdicts(125, seed)
+    assert {verdict for _, verdict in verdicts} == {"fail", "inconclusive"}
+
+
+def test_compliant_devices_pass_at_200_clean_samples():
+    verdicts = trials.compliant_verdicts(100)
+    assert verdicts["pass"] >= 95 and not verdicts["fail"]
+
+
+def test_the_margin_is_that_of_a_dense_grid():
+    found = result(droop())
+    assert found.margin == pytest.approx(dense_margin(droop_model().admittance, THREE), rel=0.01)
+    assert found.homotopy.end_margin == found.margin
+
+
+def test_the_homotopy_holds_between_its_ends():
+    point, path = droop(), result(droop()).homotopy
+    assert THREE.rx[0] < path.rx < THREE.rx[1]
+    assert path.start_margin == pytest.approx(
+        dense_margin(lambda f: line(f, path.rx), THREE), rel=1e-3
+    )
+    for a in np.linspace(0, 1, 11):
+        mixed = a * point.admittance + (1 - a) * line(HZ, path.rx, path.x)
+        assert plain_margin(THREE.segments[0].m, mixed[HZ <= 20]).min() > 0
+
+
+@pytest.mark.parametrize("kp", [0.01, 0.03])
+@pytest.mark.parametrize("scale", [1e-12, 14.44, 1e12])
+def test_units_row_order_and_scaling_change_nothing(kp, scale):
+    point, order = droop(kp=kp), np.random.default_rng(0).permutation(len(HZ))
+    segments = [replace(s, m=s.m * scale**k) for k, s in enumerate(THREE.segments, -1)]
+    plain = result(point)
+    other = result(
+        Spectrum(HZ[order], scale * point.admittance[order]), replace(THREE, segments=segments)
+    )
+    assert (other.verdict, other.violations_hz) == (plain.verdict, plain.violations_hz)
+    assert other.margin == pytest.approx(plain.margin, rel=1e-9)
+
+
+def test_a_violation_at_a_break_between_passing_samples_is_not_passed():
+    model, hz = droop_model(), np.geomspace(1, 400, 300)
+    edge = 1.0001 * hz[plain_margin(EYE, model.admittance(hz)) < 0][-1]
+    segments = [
+        THREE.segments[0],
+        replace(THREE.segments[1], to_hz=edge),
+        Segment(edge, np.inf, EYE),
+    ]
+    assert plain_margin(EYE, model.admittance(hz[hz >= edge])).min() > 0
+    assert plain_margin(EYE, model.admittance(np.array([edge])))[0] < 0
+    found = result(Spectrum(hz, model.admittance(hz)), replace(THREE, segments=segments))
+    assert found.verdict != "pass"
+    assert found.worst_hz == edge
+
+
+@pytest.mark.parametrize("damping", [1e-2, 1e-3, 1e-4])
+@pytest.mark.parametrize("centre", [7.77, 133.3, 396.0])
+def test_a_resonance_between_samples_is_chased_down_to_a_fail(centre, damping):
+    def admittance(hz):
+        return line(hz, 0.5) - 2.5 * resonance(hz, centre, damping)
+
+    hz, verdicts = HZ, []
+    while (found := result(Spectrum(hz, admittance(hz)), passivity())).verdict == "inconclusive":
+        hz = np.r_[hz, found.rescan_hz]
+        verdicts.append(found.verdict)
+        assert len(verdicts) < 4
+    assert found.verdict == "fail"
+
+
+@pytest.mark.parametrize(
+    "hz",
+    [
+        np.geomspace(1, 400, 12),
+        HZ[:150],
+        HZ[40:],
+        np.r_[HZ[:70], HZ[130:]],
+        HZ[:1],
+        np.geomspace(500, 900, 20),
+    ],
+    ids=["coarse", "ends early", "starts late", "hole", "one sample", "elsewhere"],
+)
+def test_a_poor_scan_is_inconclusive_and_its_rescans_settle_it(hz):
+    assert result(droop(hz)).verdict == "inconclusive"
+    for _ in range(3):
+        hz = np.r_[hz, result(droop(hz)).rescan_hz]
+    assert result(droop(hz)).verdict == "pass"
+
+
+def test_a_short_scan_says_what_held():
+    found = result(droop(HZ[:150]))
+    assert found.held_hz == [(1, HZ[149])] and found.unresolved_hz == [(HZ[149], 400)]
+
+
+@pytest.mark.parametrize(("top", "verdict"), [(399.999, "pass"), (399.9, "inconclusive")])
+def test_only_printed_digits_are_forgiven_at_the_band_edge(top, verdict):
+    assert result(droop(np.geomspace(1, top, 200))).verdict == verdict
+
+
+@pytest.mark.parametrize(("share", "verdict"), [(1e-5, "pass"), (1.5e-3, "inconclusive")])
+def test_the_margin_must_clear_the_noise(share, verdict):
+    noisy = with_noise(droop().admittance, share, np.random.default_rng(3))
+    assert result(Spectrum(HZ, noisy)).verdict == verdict
+
+
+@pytest.mark.parametrize(("factor", "verdict"), [(0.9, "pass"), (1.01, "inconclusive")])
+def test_the_margin_must_clear_a_declared_or_measured_error(factor, verdict):
+    point = droop(np.geomspace(1, 400, 1500))
+    error = factor * result(point).margin
+    assert result(point, scan_error=error).verdict == verdict
+    twins = Spectrum(
+        np.r_[point.frequency_hz, -point.frequency_hz],
+        np.r_[(1 + error / 2) * point.admittance, (1 - error / 2) * point.admittance.conj()],
+    )
+    assert result(twins).verdict == verdict
+
+
+def test_one_bad_sample_fails_with_a_note():
+    y = droop().admittance.copy()
+    y[170] -= 0.5 * np.abs(y[170]).max() * EYE
+    found = result(Spectrum(HZ, y))
+    assert (found.verdict, found.violations_hz) == ("fail", [(HZ[170], HZ[170])])
+    assert "isolated" in " ".join(found.notes) and "above the fundamental" in found.warnings[0]
+
+
+def test_a_margin_of_exactly_zero_fails():
+    hz = np.geomspace(60, 400, 100)
+    assert result(Spectrum(hz, line(hz, 0)), passivity((60, 400))).verdict == "fail"
+    assert result(Spectrum(hz, line(hz, 1e-6)), passivity((60, 400))).verdict == "pass"
+
+
+def test_a_violation_outside_the_band_is_only_a_note():
+    found = result(droop(np.geomspace(0.02, 400, 300), p=1, q=0.3))
+    assert found.verdict == "pass" and "Outside the band" in found.notes[0]
+
+
+def test_a_type_is_as_bad_as_its_worst_point():
+    good, poor, bad = (
+        droop(),
+        replace(droop(HZ[::20]), label="poor"),
+        replace(droop(kp=0.03), label="bad"),
+    )
+    assert result(device(good, poor)).verdict == "inconclusive"
+    found = result(device(good, bad, poor))
+    assert (found.verdict, found.worst_point, found.margin) == (
+        "fail",
+        "2: bad",
+        result(bad).margin,
+    )
+
+
+@pytest.mark.parametrize(
+    ("signs", "hint"), [([[1, -1], [-1, 1]], "q axis mirrored"), (-1, "current reversed")]
+)
+def test_a_misread_convention_is_a_hint_and_still_a_fail(signs, hint):
+    found = result(Spectrum(HZ, droop().admittance * signs))
+    assert found.verdict == "fail" and hint in found.hints[0]
+    assert result(droop(kp=0.03)).hints == []
+
+
+def test_a_certificate_says_what_it_assumes():
+    text = " ".join(check(droop(), THREE).assumptions)
+    for topic in (
+        "1-400 Hz",
+        "R/X 0.02-1",
+        "load",
+        "flat-angle",
+        "Operating points",
+        "Shunt",
+        "stiff source",
+        "Conventions",
+    ):
+        assert topic in text
+    assert "flat-angle" not in " ".join(check(droop(), passivity()).assumptions)

@@ -1,0 +1,106 @@
+import base64
+import io
+import re
+from html.parser import HTMLParser
+from xml.etree import ElementTree
+
+import pytest
+
+from pnpcert import Spectrum, write
+from pnpcert.report.terminal import Page
+from tests.support.devices import HZ, SAMPLES, THREE_SEGMENT, device, droop
+
+M = ("--m", THREE_SEGMENT)
+HOSTILE = "<script>alert(1)</script>|[bold]$\\frac{$ ![x](y) \x1b[2J\x07&"
+MIXED = [SAMPLES / "droop_loaded.h5", SAMPLES / "gfl.h5", SAMPLES / "droop_coarse.csv", "absent.h5"]
+
+
+class Parsed(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.links, self.text = [], [], ""
+        self.feed(path.read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.append(tag)
+        self.links += [value for name, value in attrs if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data
+
+    def figures(self):
+        return [
+            base64.b64decode(link.split(",")[1]).decode() for link in self.links if link[0] != "#"
+        ]
+
+
+def test_the_report_is_self_contained_and_leads_with_the_verdict(run, tmp_path):
+    certificate = run("check", *MIXED, *M, "--report", "r.html", "--json", "-").json
+    page = Parsed(tmp_path / "r.html")
+    assert all(link.startswith(("data:", "#")) for link in page.links)
+    order = [
+        page.text.index(part)
+        for part in ("not judged", "Covers", "What it assumes", "Multipliers", "SHA-256")
+    ]
+    assert order == sorted(order)
+    assert all(
+        each in page.text
+        for each in [*certificate["assumptions"], certificate["devices"][0]["sha256"]]
+    )
+    drawn = " ".join(page.figures())
+    assert len(page.figures()) == 9
+    assert all(word in drawn for word in ("violated", "unresolved", "Herm(m Y)", "homotopy", "Ydq"))
+
+
+def test_a_vendor_can_leave_out_the_spectrum(run, tmp_path):
+    run("check", SAMPLES / "droop.h5", *M, "--report", "r.html", "--no-spectrum")
+    (only,) = Parsed(tmp_path / "r.html").figures()
+    assert "margin" in only and "Ydq" not in only
+
+
+@pytest.mark.parametrize(
+    ("scan", "code", "phrase"), [("droop.h5", 0, "Multipliers"), ("gfl.h5", 1, "Conflict")]
+)
+def test_synthesis_has_a_report_either_way(run, tmp_path, scan, code, phrase):
+    assert run("synthesize", SAMPLES / scan, "--band", 1, 10, "--report", "r.html").code == code
+    assert phrase in Parsed(tmp_path / "r.html").text
+
+
+def test_names_stay_text_everywhere(run, tmp_path):
+    points = [Spectrum(HZ, droop(kp=0.02).admittance, label=HOSTILE), droop()]
+    write(device(*points, name=HOSTILE), "d.h5")
+    found = run("check", "d.h5", *M, "--report", "r.html", "--junit", "j.xml", "--markdown", "s.md")
+    shown = HOSTILE.replace("\x1b", "\\x1b").replace("\x07", "\\x07")
+    assert shown in found.out and "\x1b" not in found.out
+    page = Parsed(tmp_path / "r.html")
+    assert "script" not in page.tags and shown in page.text
+    assert ElementTree.parse(tmp_path / "j.xml").find(".//testcase").get("name") == shown
+    row = next(line for line in (tmp_path / "s.md").read_text().splitlines() if "alert" in line)
+    assert "<" not in row and "![" not in row and len(re.findall(r"(?<!\\)\|", row)) == 5
+
+
+def test_a_terminal_gets_colour_but_no_markup(monkeypatch):
+    class Terminal(io.StringIO):
+        def isatty(self):
+            return True
+
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.delenv("NO_COLOR", raising=False)
+    page, stream = Page(), Terminal()
+    page.heading("PASS", "[red]name")
+    page.show(stream)
+    assert "\x1b[1;32mPASS" in stream.getvalue() and "[red]name" in stream.getvalue()
+
+
+def test_junit_shows_nothing_but_a_pass_as_green(run, tmp_path):
+    run("check", *MIXED, *M, "--junit", "j.xml")
+    suite = ElementTree.parse(tmp_path / "j.xml").find("testsuite")
+    assert [case[0].tag for case in suite.iter("testcase")] == [
+        "system-out",
+        "failure",
+        "error",
+        "error",
+    ]
+    assert [suite.get(key) for key in ("tests", "failures", "errors")] == ["4", "1", "2"]
+    run("check", MIXED[0], *M, "--junit", "j.xml", "--min-margin", 0.1)
+    assert "min-margin" in ElementTree.parse(tmp_path / "j.xml").find(".//failure").get("message")

@@ -1,0 +1,201 @@
+"""Seeded trials against dense truth and eigenvalues. The benchmarks run them at larger counts."""
+
+from collections import Counter
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from pnpcert import Spectrum, synthesize
+from pnpcert.criterion.verdict import judge
+from pnpcert.models.catalogue import spectrum
+from pnpcert.models.droop import Droop
+from pnpcert.models.equations import settle
+from pnpcert.models.gfl import GridFollowing
+from pnpcert.models.vsm import VirtualMachine
+from pnpcert.studies.flow import Dispatch, loaded_units
+from pnpcert.studies.grid import GROUND, Branch, Grid
+from pnpcert.studies.modes import Unit, modes
+from pnpcert.studies.nyquist import Attached, nyquist
+from tests.support.devices import (
+    THREE,
+    dense_margin,
+    device,
+    droop_model,
+    resonance,
+    turned,
+    with_noise,
+)
+
+FAULTS = ("coarse", "gappy", "short", "noisy")
+
+
+def random_droop(rng):
+    return droop_model(
+        rng.uniform(-1, 1),
+        rng.uniform(-0.3, 0.3),
+        kp=rng.uniform(0.002, 0.024),
+        kq=rng.uniform(0.002, 0.014),
+    )
+
+
+def violator(rng):
+    """An admittance that violates the three-segment standard, most often only just."""
+    while True:
+        admittance, also = random_droop(rng).admittance, ()
+        truth = dense_margin(admittance, THREE, 150)
+        if truth > 0 and rng.random() < 0.15:
+            # A compliant inverter, spoiled by a stable resonance of negative conductance.
+            centre, damping = np.exp(rng.uniform(1, 5.8)), np.exp(rng.uniform(-4.6, -2))
+            peak = rng.uniform(0.05, 0.5) * np.linalg.norm(admittance(np.array([centre]))[0], 2)
+            also = centre * (1 + damping * np.linspace(-3, 3, 25))
+
+            def admittance(hz, base=admittance, term=(centre, damping), peak=peak):
+                return base(hz) - peak * resonance(hz, *term)
+
+            truth = dense_margin(admittance, THREE, 150, also_hz=also)
+        if -0.01 < truth < 0 or (truth < 0 and (len(also) or rng.random() < 0.2)):
+            return admittance, np.mean(also) if len(also) else rng.choice([10.0, 20.0, 30.0])
+
+
+def poor_scan(admittance, trouble_hz, fault, rng):
+    space = np.geomspace if rng.random() < 0.75 else np.linspace
+    hz = space(1, 400, rng.integers(8, 90) if fault == "coarse" else rng.integers(90, 400))
+    if fault == "gappy":
+        below, above = np.exp(rng.uniform(0.02, 0.6, 2))
+        hz = hz[(hz < trouble_hz / below) | (hz > trouble_hz * above)]
+    if fault == "short":
+        hz = hz[hz > trouble_hz * 1.3] if trouble_hz < 100 else hz[hz < trouble_hz / 1.3]
+    y = admittance(hz)
+    if fault == "noisy" or rng.random() < 0.3:
+        y = with_noise(y, 10 ** rng.uniform(-4, -1.5), rng, per_entry=rng.random() < 0.5)
+    return Spectrum(hz, y)
+
+
+def violator_verdicts(count, seed=0):
+    """How poor scans of violating devices are judged, by (fault, verdict)."""
+    found = Counter()
+    for k in range(count):
+        rng, fault = np.random.default_rng([seed, k]), FAULTS[k % len(FAULTS)]
+        found[fault, judge(device(poor_scan(*violator(rng), fault, rng)), THREE).verdict] += 1
+    return found
+
+
+def compliant_verdicts(count, seed=0):
+    """How 200 clean samples of compliant devices are judged."""
+    rng, found, hz = np.random.default_rng(seed), Counter(), np.geomspace(1, 400, 200)
+    while found.total() < count:
+        model = random_droop(rng)
+        if dense_margin(model.admittance, THREE) > 0:
+            found[judge(device(Spectrum(hz, model.admittance(hz))), THREE).verdict] += 1
+    return found
+
+
+def meshed_lines(buses, rng, x_range, rx_range=(0.02, 1.0)):
+    pairs = [(k, rng.integers(k)) for k in range(1, buses)]
+    pairs += [rng.choice(buses, 2, replace=False) for _ in range(rng.integers(1, 4))]
+    x, rx = (np.exp(rng.uniform(*np.log(each), len(pairs))) for each in (x_range, rx_range))
+    return [Branch(int(a), int(b), r, x_) for (a, b), r, x_ in zip(pairs, rx * x, x, strict=True)]
+
+
+TYPES = [Droop(), Droop(kp=0.02, kq=0.005), Droop(kp=0.008, kq=0.012), VirtualMachine()]
+BAND_HZ = np.geomspace(1, 1000, 250)
+
+
+@cache
+def mixed_standard():
+    corners = [(p, q) for p in (-1, 0, 1) for q in (-0.5, 0.5)]
+    return synthesize(
+        [device(*(spectrum(kind, BAND_HZ, p, q) for p, q in corners)) for kind in TYPES]
+    ).standard
+
+
+def loaded_network_modes(count, seed=0):
+    """(rightmost real part, widest angle) of meshed networks whose every device is certified."""
+    rng, found = np.random.default_rng(seed), []
+    while len(found) < count:
+        buses = int(rng.integers(3, 7))
+        branches = meshed_lines(buses, rng, (0.02, 1.5))
+        for bus in np.flatnonzero(rng.random(buses) < 0.5):
+            x = rng.uniform(1.5, 5)
+            branches.append(Branch(int(bus), GROUND, rng.uniform(0.3, 1) * x, x))
+        grid = Grid(buses, branches)
+        dispatch = [Dispatch(k, TYPES[rng.integers(4)], rng.uniform(-1, 1)) for k in range(buses)]
+        units = loaded_units(grid, dispatch)
+        if units is None or (spread := np.ptp([unit.angle_deg for unit in units])) > 30:
+            continue
+        # Each device is judged at the very operating point that the power flow gives it.
+        scans = (device(Spectrum(BAND_HZ, unit.model.admittance(BAND_HZ))) for unit in units)
+        if all(judge(scan, mixed_standard()).verdict == "pass" for scan in scans):
+            found.append((modes(grid, units).real.max(), spread))
+    return np.array(found)
+
+
+def random_network(rng):
+    """Mixed devices, stable alone, with line charging, series capacitors, loads or a stiff bus."""
+    buses = int(rng.integers(2, 6))
+    branches = meshed_lines(
+        buses, rng, [(0.004, 0.1), (0.05, 0.6), (0.4, 1.2)][rng.integers(3)], (0.05, 1.0)
+    )
+    if rng.random() < 0.3:
+        branches[0] = branches[0]._replace(xc=rng.uniform(0.2, 0.7) * branches[0].x)
+    if rng.random() < 0.4:
+        branches += [Branch(k, GROUND, 0, 0, rng.uniform(5, 60)) for k in range(buses)]
+    if rng.random() < 0.4:
+        branches.append(
+            Branch(int(rng.integers(buses)), GROUND, rng.uniform(1, 3), rng.uniform(0, 1))
+        )
+    places = rng.permutation(buses)[: rng.integers(2, buses + 1)]
+    kinds = [
+        Droop(kp=rng.uniform(0.01, 0.08), kq=rng.uniform(0.003, 0.02), xc=rng.uniform(0.025, 0.06))
+    ]
+    for _ in places[1:]:
+        options = [
+            replace(kinds[0], kp=rng.uniform(0.005, 0.06)),
+            VirtualMachine(inertia=rng.uniform(2, 8), damping=rng.uniform(5, 30), r=0.02),
+            VirtualMachine(
+                inertia=rng.uniform(0.5, 4),
+                damping=rng.uniform(20, 150),
+                r=rng.uniform(0.005, 0.05),
+            ),
+            GridFollowing(pll_hz=rng.uniform(10, 90), power_hz=rng.uniform(5, 50)),
+        ]
+        kinds.append(options[rng.choice([0, 1, 2, 3, 3])])
+    grid = Grid(buses, branches)
+    dispatch = [
+        Dispatch(int(b), kind, rng.uniform(0, 0.8)) for b, kind in zip(places, kinds, strict=True)
+    ]
+    units = loaded_units(grid, dispatch)
+    if units is None or any(unit.model.poles.real.max() >= 0 for unit in units):
+        return random_network(rng)
+    if rng.random() < 0.25:
+        # The balancing unit becomes the stiff source that it stood for, behind no impedance.
+        stiff = units[0].bus
+        number = {bus: bus - (bus > stiff) for bus in range(buses) if bus != stiff}
+        moved = [
+            b._replace(start=number.get(b.start, GROUND), end=number.get(b.end, GROUND))
+            for b in branches
+        ]
+        grid = Grid(buses - 1, [b for b in moved if b.start != b.end])
+        return grid, [unit._replace(bus=number[unit.bus]) for unit in units[1:]], False
+    return grid, units, True
+
+
+def attached(units, hz):
+    return [
+        Attached(u.bus, Spectrum(hz, turned(u.model.admittance(hz), u.angle_deg))) for u in units
+    ]
+
+
+def nyquist_against_eigenvalues(count, seed=0):
+    """(the eigenvalues, the verdict from scans of 30 to 400 samples) for random networks."""
+    for k in range(count):
+        rng = np.random.default_rng([seed, k])
+        grid, units, islanded = random_network(rng)
+        band = (float(rng.choice([0.1, 1.0])), 1000.0)
+        hz = np.geomspace(*band, rng.choice([30, 100, 400], p=[0.1, 0.3, 0.6]))
+        yield modes(grid, units, islanded), nyquist(grid, attached(units, hz), band)
+
+
+def unloaded_units(kinds):
+    return [Unit(bus, settle(kind).linearised()) for bus, kind in enumerate(kinds)]

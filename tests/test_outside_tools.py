@@ -1,0 +1,130 @@
+"""Scans by Z-tool, motulator and others, against their known answers."""
+
+import json
+
+import numpy as np
+import pytest
+
+from pnpcert import ReadOptions, Spectrum, read_scan, read_standard, synthesize
+from tests.support.devices import SAMPLES, THREE_SEGMENT, droop, result
+
+M = ("--m", THREE_SEGMENT)
+CONVERTER, GRID = (f"ztool/PSCAD_case#Y_AC#PCC-{k}#.txt" for k in (1, 2))
+MMC = "ztool/ISGT2024_stable#Y_ACDC#2DC-1#MMC2-2#.txt"
+
+
+def test_ztool_grid_passes_and_its_converter_fails(outside_scans):
+    grid, converter = result(outside_scans / GRID), result(outside_scans / CONVERTER)
+    assert (grid.verdict, grid.worst_hz, round(grid.margin, 4)) == ("pass", 50.5, 0.0025)
+    assert (converter.violations_hz, converter.worst_hz, round(converter.margin, 3)) == (
+        [(1, 49)],
+        5,
+        -0.617,
+    )
+    misread = result(outside_scans / GRID, options=ReadOptions(q_axis="leading"))
+    assert misread.verdict == "fail" and "mirrored" in misread.hints[0]
+
+
+@pytest.mark.parametrize(("spread", "band"), [(0, (4.5, 6)), (90, (3, 36.5))])
+def test_ztool_converter_has_no_multiplier(outside_scans, spread, band):
+    found = synthesize(
+        outside_scans / CONVERTER, angle_spread_deg=spread, options=ReadOptions(f0_hz=50)
+    )
+    assert [each.band_hz for each in found.certificate.synthesis.conflicts] == [
+        band
+    ] and found.proof
+
+
+def test_ztool_converter_oscillates_behind_368_ohm(run, outside_scans):
+    witnesses = run("advise", outside_scans / CONVERTER, *M, "--json", "-").json["witnesses"]
+    assert [(round(w["x"]), round(w["hz"], 1)) for w in witnesses if w["rx"] == 0.1] == [(368, 4.6)]
+
+
+@pytest.mark.parametrize(("compensation", "code"), [(0, 0), (0.31, 0), (0.32, 1), (0.5, 1)])
+def test_ztool_series_compensation_as_its_authors_report(
+    run, tmp_path, outside_scans, compensation, code
+):
+    far = "B" if compensation else "A"
+    document = {
+        "format": "pnpcert-network", "version": 1, "f0_hz": 50, "unit": "ohm",
+        "lines": [{"from": "A", "to": "B", "xc": 240.8 * compensation}] * bool(compensation),
+        "devices": [{"bus": bus, "scan": str(outside_scans / name)} for bus, name in (("A", CONVERTER), (far, GRID))],
+    }  # fmt: skip
+    (tmp_path / "n.json").write_text(json.dumps(document))
+    found = run("network", "n.json", "--json", "-")
+    assert found.code == code
+    if compensation == 0.32:
+        assert round(found.json["nyquist"]["critical_hz"]) == 43
+
+
+def test_ztool_three_port_scans(outside_scans):
+    held = ReadOptions(dc="voltage")
+    first = read_scan(outside_scans / MMC, held).points[0].admittance[0, 0]
+    assert 1e3 * first == pytest.approx([-9.5098 + 1.9043j, 0.0987 - 0.0455j], abs=1e-4)
+    assert (
+        "0.12%" in read_scan(outside_scans / "ztool/data_MMC_validation.txt", held).reading.notes[0]
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [
+        (MMC, "--dc"),
+        ("ztool/data_OHL_validation.txt", "multi-port"),
+        ("ztool/PCC-1_pn_from_ab.txt", "coupling"),
+    ],
+)
+def test_ztool_refusals(run, outside_scans, name, cause):
+    found = run("inspect", outside_scans / name)
+    assert found.code == 2 and cause in found.err
+
+
+def test_motulator_files(outside_scans):
+    folder = outside_scans / "motulator"
+    mat, native = (
+        read_scan(folder / name).points[0] for name in ("psc_p50.mat", "psc_p50_native.csv")
+    )
+    assert mat.admittance == pytest.approx(native.admittance, abs=1e-11)
+    assert result(native).violations_hz == [(20, 30)]
+    assert result(folder / "gfl_p50.mat").violations_hz[0] == pytest.approx((1, 112), rel=0.01)
+    first = read_scan(folder / "do_gfm_12k5VA.csv").points[0].admittance[0, 0, 1]
+    assert first == pytest.approx(-0.0042 + 0.0193j, abs=1e-4)
+
+
+def test_motulator_unit_shares_a_standard_with_the_droop_inverter(run, outside_scans):
+    scans = (outside_scans / "motulator/psc_p50_native.csv", SAMPLES / "droop.h5")
+    assert run("synthesize", *scans).code == run("check", *scans, "--m", "standard.json").code == 0
+    standard = read_standard("standard.json")
+    assert (standard.band_hz, standard.angle_spread_deg) == ((1, 1000), 90) and len(
+        standard.segments
+    ) <= 3
+
+
+def test_motulator_follower_passes_beside_its_former(run, outside_scans):
+    follower, former = (outside_scans / f"motulator/{name}_p50.mat" for name in ("gfl", "psc"))
+    run("synthesize", former, "--f0", 50)
+    share = run("advise", follower, "--m", "standard.json", "--with", former, "--json", "-").json[
+        "parallel"
+    ]["share"]
+    a, b = (read_scan(path).points[0] for path in (follower, former))
+    plants = (Spectrum(a.frequency_hz, a.admittance + k * share * b.admittance) for k in (1, 0.98))
+    assert [result(plant, "standard.json").verdict == "pass" for plant in plants] == [True, False]
+    assert 1 <= share <= 3
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("clean.csv", {}), ("clean.h5", {}), ("IM_Zdq_MIMO_droop_posneg.csv", {}),
+        ("bode_semicolon_cp1252.csv", {}), ("impedance_matlab_cells.csv", {}), ("sequence.tsv", {}),
+        ("array_2x2xN.mat", {}), ("two_points.xlsx", {}),
+        ("out_lagging.csv", {"current": "out", "q_axis": "lagging"}),
+        ("frame_30deg.csv", {"frame_angle_deg": 30}),
+    ],
+)  # fmt: skip
+def test_layouts_hold_the_droop_inverter(outside_scans, name, options):
+    found = read_scan(outside_scans / "layouts" / name, ReadOptions(**options))
+    point = found.points[0]
+    base_ohm = 14.44 if found.unit == "S" else 1
+    assert np.allclose(base_ohm * point.admittance, droop(point.frequency_hz).admittance, rtol=1e-5)
+    assert result(found, outside_scans / "layouts/three_segment.json").verdict == "pass"
