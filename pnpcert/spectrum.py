@@ -49,7 +49,14 @@ class Spectrum:
         v_pu: float | None = None,
         model: StateSpace | None = None,
     ) -> None:
-        arrays = _folded(*_validated(frequency_hz, admittance, error))
+        arrays = _folded(
+            *_validated(frequency_hz, admittance, error), 0 if model else _SAME_FREQUENCY
+        )
+        if model is not None:
+            some = np.linspace(0, len(arrays[0]) - 1, 3).astype(int)
+            y = arrays[1][some]
+            if (norm(model.admittance(arrays[0][some]) - y) > 1e-4 * norm(y)).any():
+                raise PnpcertError("the samples are not those of the model: give only one of them")
         for array in arrays:
             array.flags.writeable = False
         values = (*arrays, label, p_pu, q_pu, v_pu, model)
@@ -155,15 +162,15 @@ def _validated(frequency: ArrayLike, admittance: ArrayLike, error: ArrayLike) ->
     return [hz.real.copy(), y, known]
 
 
-def _folded(hz: Array, y: Array, error: Array) -> tuple[Array, Array, Array]:
+def _folded(hz: Array, y: Array, error: Array, same: float) -> tuple[Array, Array, Array]:
     """Sort, fold negative frequencies, and turn repeats into one sample with an error."""
-    if hz[0] >= 0 and (np.diff(hz) > _SAME_FREQUENCY * hz[1:]).all():
+    if hz[0] >= 0 and (np.diff(hz) > same * hz[1:]).all():
         return hz, y, error
     y = np.where((hz < 0)[:, None, None], y.conj(), y)
     # Ties are ordered by value, so that not even rounding depends on the order of the rows.
     order = np.lexsort((*y.reshape(-1, 4).view(float).T, np.abs(hz)))
     hz, y, error = np.abs(hz)[order], y[order], error[order]
-    first = np.flatnonzero(np.diff(hz, prepend=-np.inf) > _SAME_FREQUENCY * hz)
+    first = np.flatnonzero(np.diff(hz, prepend=-np.inf) > same * hz)
     count = np.diff(first, append=len(hz))
     centre = np.add.reduceat(y, first) / count[:, None, None]
     # Any one reading may be the true one, or the truth may lie as far beyond it again.

@@ -58,11 +58,7 @@ class StateSpace:
         """Frequencies on [lo, hi] Hz between which Y or Z is straight to within `tolerance`."""
         start = lo or hi * 1e-5
         hz = np.geomspace(start, hi, max(16, int(40 * np.log10(hi / start))))
-        # However narrow a resonance is, its pole says where to look.
-        offsets = np.array([-4, -2, -1, -0.5, 0.5, 1, 2, 4])
-        width = np.maximum(np.abs(self.poles.real), 1e-7 * np.abs(self.poles))
-        near = (np.abs(self.poles.imag)[:, None] + width[:, None] * offsets) / (2 * np.pi)
-        hz = merged(np.r_[lo, hi], np.r_[hz, near[(near > lo) & (near < hi)]])
+        hz = merged(np.r_[lo, hi], np.r_[hz, around(self.poles, lo, hi)])
         left, right = hz[:-1], hz[1:]
         found = [hz]
         for _ in range(10):
@@ -74,6 +70,14 @@ class StateSpace:
             if not 0 < len(left) < limits.SAMPLES // 20:
                 break
         return np.unique(np.concatenate(found))
+
+
+def around(poles: Array, lo: float, hi: float) -> Array:
+    """Frequencies inside (lo, hi) Hz that resolve each pole's resonance, however narrow it is."""
+    offsets = np.array([-4, -2, -1, -0.5, 0.5, 1, 2, 4])
+    width = np.maximum(np.abs(poles.real), 1e-7 * np.abs(poles))
+    near = (np.abs(poles.imag)[:, None] + width[:, None] * offsets) / (2 * np.pi)
+    return near[(near > lo) & (near < hi)]
 
 
 def _bend(left: Array, middle: Array, right: Array) -> Array:

@@ -12,9 +12,9 @@ from pnpcert import files, words
 from pnpcert.api.checking import judged
 from pnpcert.api.inputs import require_share
 from pnpcert.criterion import proof as proofs
-from pnpcert.criterion.certificate import Certificate, ScanRecord, StandardRecord, closed
+from pnpcert.criterion.certificate import Certificate, ScanRecord, Scope, StandardRecord, closed
 from pnpcert.criterion.lines import line_margin
-from pnpcert.criterion.verdict import certify, require_nominal
+from pnpcert.criterion.verdict import certify, require_nominal, scan_fields
 from pnpcert.documents import standard_file
 from pnpcert.documents.envelope import opened_document
 from pnpcert.errors import PnpcertError, located
@@ -78,11 +78,18 @@ def _certificate(document: dict[str, Any], folder: Path) -> tuple[str, list[str]
         for device, path in zip(stored.devices, paths[1:], strict=True)
     ]
     fresh = certify(results, *loaded, stored.scan_error)
-    ignored = _NOT_RECOMPUTED
+    ignored, problems = _NOT_RECOMPUTED, []
     if stored.tool.version != __version__:
         ignored = ignored | _WORDING
-        claim += f" It was issued by release {stored.tool.version}, so its wording is not compared."
-    return claim, list(_differences(*map(msgspec.to_builtins, (stored, fresh)), "", ignored))
+        claim += f" It names release {stored.tool.version}, so its wording is not compared."
+        if stored.assumptions != fresh.assumptions:
+            claim += f" This release assumes: {' '.join(fresh.assumptions)}"
+    if stored.synthesis is not None:
+        claim += " Its account of the search cannot be rechecked without a solver."
+        for name in Scope.__struct_fields__:
+            if getattr(stored.synthesis, name) != getattr(loaded.record, name):
+                problems.append(f"synthesis.{name} is not the standard's")
+    return claim, problems + _compared(stored, fresh, "", ignored)
 
 
 def _proof(document: dict[str, Any], folder: Path) -> tuple[str, list[str]]:
@@ -90,7 +97,8 @@ def _proof(document: dict[str, Any], folder: Path) -> tuple[str, list[str]]:
     intervals = [each.interval_hz for each in proof.contradictions]
     claim = (
         f"No one multiplier serves these types and lines at {words.hertz(intervals)}, for R/X "
-        f"{words.interval(closed(proof.rx))} and {words.angles(proof.angle_spread_deg)}."
+        f"{words.interval(closed(proof.rx))} and {words.angles(proof.angle_spread_deg)}. "
+        "It takes the scans, and the straight lines between their samples, as exact."
     )
     paths = [_place(record, folder) for record in proof.devices]
     problems = list(_changed(proof.devices, paths))
@@ -101,8 +109,8 @@ def _proof(document: dict[str, Any], folder: Path) -> tuple[str, list[str]]:
     for record, path in zip(proof.devices, paths, strict=True):
         devices.append(device := read_scan(path, record.options))
         require_nominal(device, proof.f0_hz, "the proof's")
-        if device.reading and device.reading.companions != record.companions:
-            problems.append(f"a file beside {record.file} that shapes its reading has changed")
+        fresh = ScanRecord(**scan_fields(device, proof.f0_hz))
+        problems += _compared(record, fresh, f"devices[{len(devices) - 1}]", _NOT_RECOMPUTED)
     for each in proof.contradictions:
         place = words.hertz([each.interval_hz])
         problems += [f"at {place}: {flaw}" for flaw in proofs.flaws(each, proof, devices)]
@@ -127,6 +135,12 @@ def _changed(records: Any, paths: list[Path]) -> Iterator[str]:
                 data = files.read_bytes(path) if path.stat().st_size else b""
             if files.sha256(data) != record.sha256:
                 yield f"{record.file} has changed: its SHA-256 is not the recorded one"
+
+
+def _compared(stored: object, fresh: object, where: str, ignored: set[str]) -> list[str]:
+    return list(
+        _differences(msgspec.to_builtins(stored), msgspec.to_builtins(fresh), where, ignored)
+    )
 
 
 def _differences(stored: Any, fresh: Any, where: str, ignored: set[str]) -> Iterator[str]:

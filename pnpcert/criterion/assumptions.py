@@ -34,7 +34,7 @@ def assumptions(
         lines += [
             "Stiff source: a scanned device is stable alone on a stiff source. The evidence is "
             "that its voltage-source scan settled.",
-            "Samples: no resonance hides between the samples without leaving a trace in them.",
+            "Samples: no resonance narrower than their spacing hides between them, below their noise.",
         ]
     if scan_error:
         lines.append(f"Accuracy: each scan is within the declared {100 * scan_error:g}%.")

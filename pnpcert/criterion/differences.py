@@ -96,28 +96,3 @@ def local_poles(hz: Array, high: Array, order: int) -> Poles:
     for shift in (-1, 0, 1):
         doubt = np.maximum(doubt, np.abs(p[curve, centre + shift] - p[curve, i]))
     return Poles(p[curve, i], doubt, width[i] / (order + 1), i, curve)
-
-
-def hidden_peaks(hz: Array, high: Array) -> tuple[Array, Array]:
-    """For each curve and span: the height and the frequency of a resonance too narrow to sample."""
-    shape = (len(high), len(hz) - 1)
-    height, where = np.zeros(shape), np.zeros(shape)
-    poles = local_poles(hz, high, ORDER)
-    clear = (poles.doubt_hz < 0.1 * poles.step_hz) & (np.abs(poles.hz.imag) < poles.step_hz)
-    best: dict[tuple[int, int], float] = {}
-    for p, doubt, _, i, curve in zip(*(column[clear] for column in poles), strict=True):
-        k = int(np.searchsorted(hz, p.real)) - 1
-        if not i <= k <= i + ORDER:
-            continue
-        distances = np.abs(hz[i : i + ORDER + 1] - p)
-        # One bad sample looks like a pole that sits on it. That is noise, and counted as noise.
-        outlier = np.abs(hz[k : k + 2] - p).min() < 3 * doubt
-        if outlier or doubt >= best.get((curve, k), np.inf):
-            continue
-        best[curve, k] = doubt
-        if abs(p.imag) < (hz[k + 1] - hz[k]) / 2:
-            # A pole that may be on the axis or beyond it has no bound on its peak.
-            damping = max(p.imag - doubt, 1e-9 * p.real)
-            height[curve, k] = frobenius(high[curve, i]) * distances.prod() / damping
-            where[curve, k] = p.real
-    return height, where

@@ -56,6 +56,16 @@ def misfit(hz: Array, values: Array, poles: Array) -> float:
     return fit(hz, values, poles, rounds=0).error
 
 
+def residues(hz: Array, values: Array, poles: Array) -> Array:
+    """The size of each pole's residue in the best fit on these very poles."""
+    columns = _real(np.column_stack([_basis(hz, poles), hz**0, 1j * hz]))
+    scale = np.linalg.norm(columns, axis=0)
+    square = (np.linalg.lstsq(columns / scale, _real(values), rcond=1e-13)[0].T / scale) ** 2
+    size = square[:, : len(poles)].sum(axis=0)
+    size[poles.imag > 0] += square[:, len(poles) : -2].sum(axis=0)
+    return np.sqrt(size)
+
+
 def _real(a: Array) -> Array:
     return np.concatenate([a.real, a.imag])
 

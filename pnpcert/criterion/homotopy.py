@@ -49,6 +49,6 @@ def _element_margin(standard: Standard) -> float:
     rx, f0 = middle_rx(standard.rx), standard.f0_hz
     least = math.inf
     for lo, hi, m in stretches(standard):
-        hz = np.r_[np.linspace(lo, hi, 200), min(max(f0, lo), hi)]
+        hz = np.r_[lo, np.geomspace(lo or hi / 1e3, hi, 2000), min(max(f0, lo), hi)]
         least = min(least, float(margin(m, element_admittance(rx, 1, hz, f0)).min()))
     return least

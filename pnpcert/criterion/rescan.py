@@ -16,13 +16,19 @@ _PER_DECADE = 40
 def filled(band: Band) -> Array:
     """Frequencies that cover a band which has no samples, its ends included."""
     lo, hi = band
+    if lo == hi:
+        return np.array([lo])
     start = lo or hi / 100
     count = max(4, math.ceil(_PER_DECADE * math.log10(hi / start)) + 1)
     return np.r_[lo, rounded(np.geomspace(start, hi, count)[1:-1]), hi]
 
 
-def rounded(hz: Array) -> Array:
-    return np.array([float(f"{f:.6g}") for f in hz])
+def rounded(hz: Array, step: Array | float = np.inf) -> Array:
+    """To six digits, or to more where frequencies only `step` apart must stay apart."""
+    fine = np.broadcast_to(step < 1e-4 * hz, hz.shape)
+    return np.array(
+        [float(f"{f:.{12 if close else 6}g}") for f, close in zip(hz, fine, strict=True)]
+    )
 
 
 def rescan_frequencies(trace: Trace, f0_hz: float) -> Array:
@@ -35,10 +41,10 @@ def rescan_frequencies(trace: Trace, f0_hz: float) -> Array:
     noisy = open_spans[spans.noise[open_spans] > spans.bend[open_spans]]
     around = (noisy[:, None] + np.arange(-2, 3)).clip(0, len(spans.hz) - 1)
     lo, hi = spans.hz[np.union1d(open_spans[~spans.blind[open_spans]], around)].T
-    wanted += [rounded(lo + (hi - lo) * share) for share in (1 / 3, 2 / 3)]
+    wanted += [rounded(lo + (hi - lo) * share, hi - lo) for share in (1 / 3, 2 / 3)]
     for k in open_spans[spans.peak_hz[open_spans] > 0]:
         offsets = np.diff(spans.hz[k]) * np.array([-0.1, -0.03, -0.01, 0, 0.01, 0.03, 0.1])
-        wanted.append(rounded(spans.peak_hz[k] + offsets))
+        wanted.append(rounded(spans.peak_hz[k] + offsets, offsets[-1]))
     hz = np.concatenate(wanted)
     # Scanners cannot inject at the nominal frequency, unless the band needs that very point.
     hz = hz[(hz >= 0) & ((hz != f0_hz) | np.isin(hz, trace.missing))]

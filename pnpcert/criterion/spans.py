@@ -12,6 +12,7 @@ import numpy as np
 
 from pnpcert.criterion import differences
 from pnpcert.criterion.margin import ROUNDING
+from pnpcert.criterion.peaks import hidden_peaks
 from pnpcert.matrices import EYE_COORDINATES, Array, frobenius, gram, greatest, inverse
 from pnpcert.spectrum import Spectrum
 from pnpcert.standard import Band
@@ -53,6 +54,8 @@ class Spans(NamedTuple):
     """True where nothing can be said: too wide, or too few samples to estimate anything."""
     peak_hz: Array
     """Where a resonance hides inside the span; zero where none shows."""
+    smooth: Array
+    """True where `noise` is known to be the curve's own sharpness, and not error."""
 
     @property
     def size(self) -> Array:
@@ -90,6 +93,9 @@ class Spans(NamedTuple):
         u = (hz - self.hz[span, 0]) / (self.hz[span, 1] - self.hz[span, 0])
         return np.maximum(4 * u * (1 - u), 0)
 
+    def is_blind_at(self, hz: float) -> bool:
+        return bool(self.blind[self.containing(np.array([hz]))[0]])
+
     def containing(self, hz: Array) -> Array:
         """For the spans of one spectrum: the one that holds each frequency, or the nearest."""
         return np.minimum(np.searchsorted(self.hz[:, 1], hz), len(self.hz) - 1)
@@ -115,26 +121,29 @@ def spans_of(
     n = len(hz) - 1
     ends = np.arange(n)[:, None] + np.arange(2)
     enough = n > differences.ORDER + 2
-    in_z, bend, noise, peak_hz = _estimates(hz, y) if enough else np.zeros((4, n), dtype=bool)
+    in_z, bend, noise, *peaks = _estimates(hz, y) if enough else np.zeros((5, n), dtype=bool)
     blind = ~np.isfinite(bend + noise) | too_wide(hz[:-1], hz[1:], f0_hz) | (not enough)
     error = np.maximum(point.error.take(ends, mode="clip").max(axis=1), scan_error)
     bend, noise = np.fmin(bend, 1e100), np.fmin(noise, 1e100)
-    return Spans(hz[ends], y[ends], np.full(n, scale), in_z, bend, noise, error, blind, peak_hz)
+    return Spans(hz[ends], y[ends], np.full(n, scale), in_z, bend, noise, error, blind, *peaks)
 
 
 def _estimates(hz: Array, y: Array) -> tuple[Array, ...]:
-    """Whether Z is the smoother on each span; then the bend, noise and peak of the smoother."""
+    """Whether Z is the smoother on each span; then the smoother's bend, noise, peak and smooth."""
     with np.errstate(all="ignore"):
         both = np.array([y, inverse(y)])
         size = frobenius(both)
         high = differences.divided(hz, both, differences.ORDER)
-        peak, peak_hz = differences.hidden_peaks(hz, high)
-        bend = SAFETY * np.maximum(differences.bend(hz, both), peak)
-        noise = SAFETY * differences.noise_share(hz, high, size)
-        noise *= np.maximum(size[:, :-1], size[:, 1:])
+        scatter = differences.noise_share(hz, high, size)
+        peaks = hidden_peaks(hz, both, high, scatter)
+        bend = SAFETY * np.maximum(differences.bend(hz, both), peaks.height)
+        noise = SAFETY * scatter * np.maximum(size[:, :-1], size[:, 1:])
         share = (bend + noise) / np.minimum(size[:, :-1], size[:, 1:])
-    in_z = share[1] < share[0]
-    return in_z, *(np.where(in_z, of_z, of_y) for of_y, of_z in (bend, noise, peak_hz))
+        # A peak of one curve is escaped through the other only if that is far smoother there.
+        binding = (peaks.height > 0) & (peaks.height[::-1] == 0) & ~(scatter[::-1] < 0.2 * scatter)
+    in_z = np.where(binding.any(axis=0), binding[1], share[1] < share[0])
+    columns = (bend, noise, peaks.hz, peaks.smooth)
+    return in_z, *(np.where(in_z, of_z, of_y) for of_y, of_z in columns)
 
 
 def too_wide(lo: Array, hi: Array, f0_hz: float) -> Array:

@@ -24,13 +24,18 @@ def advice_page(advice: "Advice") -> Page:
     page = Page()
     margin = "" if advice.margin is None else f": margin {advice.margin:.3g}"
     page.heading(advice.verdict.upper(), advice.name + margin)
-    if advice.witnesses:
-        page.heading("Starts to oscillate", "behind these lines from a stiff source")
-        rows = [["R/X", f"X ({advice.x_unit})", "Hz", "Short-circuit ratio", "Operating point"]]
-        for each in advice.witnesses:
-            scr = f"{each.scr:.3g}" if each.scr else "needs --rating, --voltage"
-            rows.append([f"{each.rx:g}", words.number(each.x), f"{each.hz:.3g}", scr, each.point])
-        page.table(rows)
+    for title, lines in (
+        ("Starts to oscillate", advice.witnesses),
+        ("Drifts off, more slowly than the scan shows,", advice.slow_limits),
+    ):
+        if lines:
+            page.heading(title, "behind these lines from a stiff source")
+            rows = [["R/X", f"X ({advice.x_unit})", "Hz", "Short-circuit ratio", "Operating point"]]
+            for each in lines:
+                scr = f"{each.scr:.3g}" if each.scr else "needs --rating, --voltage"
+                x = words.number(each.x) if each.hz else f"about {each.x:.2g}"
+                rows.append([f"{each.rx:g}", x, f"{each.hz:.3g}", scr, each.point])
+            page.table(rows)
     if advice.series or advice.parallel:
         page.heading("Would pass")
     if series := advice.series:

@@ -23,7 +23,8 @@ def read_tree(root: Node, clues: Clues) -> list[RawPoint]:
     found = []
     for path, node, frequencies, setpoint in nodes:
         with located("/".join(path)):
-            points = _models(node, clues) or _samples(node, frequencies, clues)
+            # A model stored beside samples vouches for nothing: both are judged.
+            points = _models(node, clues) + _samples(node, frequencies, clues)
         limits.at_most(len(found) + len(points), limits.POINTS, "operating points")
         for k, point in enumerate(points):
             point.label = " ".join([*path, *([f"point {k + 1}"] if len(points) > 1 else [])])
@@ -103,6 +104,7 @@ def _models(node: Node, clues: Clues) -> list[RawPoint]:
         )
     limits.at_most(n, limits.STATES, "states")
     clues.format = "state-space"
+    node.arrays = {k: v for k, v in node.arrays.items() if k.lower() not in ("a", "b", "c", "d")}
     unit = {"pu": "pu", "s": "S", "siemens": "S"}.get(clues.stated("column_unit"))
     return [RawPoint(model=(a, b, c, d), unit=unit)]
 
@@ -113,7 +115,8 @@ def _samples(node: Node, frequencies: list[Column], clues: Clues) -> list[RawPoi
     count = len(frequencies[0].values()) if frequencies else None
     stacks = {name: values for name, values in node.arrays.items() if values.ndim >= 3}
     stacks = {name: values for name, values in stacks.items() if as_vector(values) is None}
-    vectors = [column for column in _vectors(node) if not column.heading.frequency]
+    stacks = {name: values for name, values in stacks.items() if name != "-"}
+    vectors = [c for c in _vectors(node) if not c.heading.frequency and len(c.values()) > 1]
     if not stacks:
         if any(
             c.heading.entry or (c.heading.quantity and len(c.values()) == count) for c in vectors
@@ -140,6 +143,8 @@ def _samples(node: Node, frequencies: list[Column], clues: Clues) -> list[RawPoi
         for (name, values), (i, j) in product(stacks.items(), product(range(size), repeat=2)):
             # In the name of a whole matrix, such as Ydq, the letters give the frame.
             named = heading(name)
+            if named.part and np.iscomplexobj(values):  # Y_b is then a name, not a susceptance
+                named = replace(named, part=None, tags=(*named.tags, named.part))
             tags = (*named.tags, str(named.entry)) if named.numbered else named.tags
             entry = replace(named, entry=(i, j), numbered=True, tags=tags)
             columns.append(_column(name, values[k, :, i, j])._replace(heading=entry))

@@ -22,6 +22,7 @@ from pnpcert.scans.text import rows_of
 _NAME_THEM = "name the columns with --columns, as in --columns f_hz,ydd_re,ydd_im,..."
 # Two forms of one scan may differ by this share, for their printed digits.
 _AGREEMENT = 0.02
+_ERRORS = {"std", "stdev", "err", "error", "unc", "uncertainty", "sigma", "var", "coherence"}
 
 
 class Column(NamedTuple):
@@ -52,23 +53,25 @@ def assemble(columns: Sequence[Column], clues: Clues) -> RawPoint:
     complete = {key: group for key, group in groups.items() if _missing(group) is None}
     if not complete:
         raise PnpcertError(_refusal(columns, groups))
-    for wanted in (lambda key: not key[2], lambda key: key[0] == clues.given("quantity")):
+    for wanted in (
+        lambda key: not _ERRORS & {*key[2]},
+        lambda key: key[0] == clues.given("quantity"),
+    ):
         complete = {key: each for key, each in complete.items() if wanted(key)} or complete
     if len({key[1:] for key in complete}) > 1:
         firsts = words.listed([repr(group[0].heading.text) for group in complete.values()])
         raise PnpcertError(
-            f"there are several matrices ({firsts}): {_NAME_THEM}, with - for the rest"
+            f"there are several matrices ({firsts}): keep one, or drop the others with "
+            "--columns, as in --columns=-=NAME"
         )
+    if unread := [repr(g[0].heading.text) for key, g in groups.items() if key not in complete]:
+        clues.note(f"Columns like {words.listed(unread, most=4)} were not read.")
     point, *others = (_matrix(group, key[0], key[1], clues) for key, group in complete.items())
     assert point.matrices is not None
-    for other in others:
-        identity = np.eye(point.matrices.shape[-1])
-        product_ = (
-            point.matrices @ other.matrices
-            if np.shape(other.matrices) == point.matrices.shape
-            else 0
-        )  # type: ignore[operator]
-        if not np.abs(product_ - identity).max() < _AGREEMENT:
+    for other in (np.asarray(each.matrices) for each in others):
+        if other.shape != point.matrices.shape or not np.allclose(
+            point.matrices @ other, np.eye(other.shape[-1]), rtol=0, atol=_AGREEMENT
+        ):
             raise PnpcertError(
                 "its admittance is not the inverse of its impedance: choose with --quantity"
             )

@@ -152,7 +152,9 @@ def _matrix_heading(text: str, words: list[str]) -> Heading:
         if word in _STATIONARY or (word in _FRAMES and match is None):
             found = replace(found, frame=_FRAMES.get(word, "stationary"))
             continue
-        if match is None or (word == "i" and not located):
+        # A letter such as G or R needs an entry, or a word to itself: "grad" is neither.
+        stray = match and match[2] in _LETTERS and not (match[4] or match[5] or len(word) == 1)
+        if match is None or stray or (word == "i" and not located):
             tags.append(word)
             continue
         before, quantity, side, pair, digits, after, scale, unit = match.groups()

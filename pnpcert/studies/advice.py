@@ -69,6 +69,8 @@ class Advice(Record, kw_only=True):
     margin: float | None
     x_unit: str
     witnesses: list[Witness]
+    slow_limits: list[Witness]
+    """Lines near which a mode slower than the scan crosses first: estimates, with `hz` zero."""
     another_standard: Verdict | None
     """What `synthesize` says of the device alone, for the same lines, band and angles."""
     series: SeriesRemedy | None
@@ -88,8 +90,10 @@ def advise(
     factor = _partner_factor(subject, partner, standard, scan_error) if partner else None
     device = _black_box(subject.device, standard, scan_error)
     unstable = any(point.stiff_source.status == "unstable" for point in result.points)
-    found = [] if unstable else _witnesses(device, standard, series_rx, subject.base_admittance)
-    notes, scans = _diagnosis(result, unstable, found), {}
+    found, slow = _witnesses(device, standard, series_rx, subject.base_admittance)
+    if unstable:
+        found, slow = [], []
+    notes, scans = _diagnosis(result, unstable, bool(found or slow)), {}
     series = parallel = None
     if result.verdict != "pass" and not unstable:
         behind = partial(remedies.in_series, device, series_rx, standard.f0_hz)
@@ -113,6 +117,7 @@ def advise(
         margin=result.margin,
         x_unit={"pu": "pu", "S": "ohm", None: "(the inverse of the scan's unit)"}[device.unit],
         witnesses=found,
+        slow_limits=slow,
         another_standard=None,
         series=series,
         parallel=parallel,
@@ -121,7 +126,7 @@ def advise(
     return advice, scans
 
 
-def _diagnosis(result: DeviceResult, unstable: bool, found: list[Witness]) -> list[str]:
+def _diagnosis(result: DeviceResult, unstable: bool, found: bool) -> list[str]:
     if unstable:
         return ["It is unstable alone on a stiff source: retune it before anything else."]
     if result.verdict == "pass":
@@ -132,7 +137,7 @@ def _diagnosis(result: DeviceResult, unstable: bool, found: list[Witness]) -> li
             "Nothing is violated, but the scan cannot settle it: check says what to rescan."
         )
     if found:
-        notes.append("The instability is real: on a longer line than these the device oscillates.")
+        notes.append("The instability is real: on a line longer than these it is unstable.")
     elif result.verdict == "fail":
         notes.append(
             "No line of the standard's R/X range makes it oscillate on the scanned band, "
@@ -153,20 +158,22 @@ def _black_box(device: Device, standard: Standard, scan_error: float) -> Device:
 
 def _witnesses(
     device: Device, standard: Standard, also_rx: float, base: float | None
-) -> list[Witness]:
+) -> tuple[list[Witness], list[Witness]]:
     lo, hi = standard.rx
     ratios = sorted(
         {rx for rx in (lo, hi, also_rx, *_ROUND_RX) if lo <= rx <= hi and rx < math.inf}
     )
-    found = []
+    found, slow = [], []
     for point, label in zip(device.points, device.labels, strict=True):
         spans = spans_of(point, standard.f0_hz, standard.band_hz)
         for rx in ratios:
-            for x, hz, _ in witnesses.onsets(witnesses.crossings(spans, rx, standard.f0_hz)):
-                if not spans.blind[spans.containing(np.array([hz]))[0]]:
-                    scr = 1 / (x * math.hypot(1, rx) * base) if base else None
-                    found.append(Witness(rx=rx, x=x, hz=hz, scr=scr, point=label))
-    return found
+            limit = witnesses.slow_limit(spans, rx, standard.f0_hz)
+            starts = witnesses.onsets(witnesses.crossings(spans, rx, standard.f0_hz))
+            lines = [(x, hz) for x, hz, _ in starts if x < limit and not spans.is_blind_at(hz)]
+            for x, hz in lines or [(limit, 0.0)] * math.isfinite(limit):
+                scr = 1 / (x * math.hypot(1, rx) * base) if base else None
+                (found if hz else slow).append(Witness(rx=rx, x=x, hz=hz, scr=scr, point=label))
+    return found, slow
 
 
 def _series_range(device: Device, standard: Standard, rx: float) -> tuple[float, float]:

@@ -1,6 +1,6 @@
 """A passive network of series RLC branches, and its nodal admittance."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -59,9 +59,20 @@ class Grid:
         touches = np.abs(self.incidence)
         return connected_components(touches @ touches.T, directed=False)[1]
 
+    def pinned(self, buses: Collection[int]) -> "Grid":
+        """The grid with these buses stiff. The others keep their order."""
+        place = {old: new for new, old in enumerate(k for k in range(self.buses) if k not in buses)}
+        moved = (
+            b._replace(start=place.get(b.start, GROUND), end=place.get(b.end, GROUND))
+            for b in self.branches
+        )
+        return Grid(len(place), [b for b in moved if b.start != b.end], self.f0_hz)
+
     @property
-    def is_grounded(self) -> bool:
-        return bool(self.incidence.sum(axis=0).any())
+    def branch_poles(self) -> Array:
+        """The poles of the branches' own admittances, in 1/s and in the dq frame."""
+        roots = np.concatenate([[0.0], *(np.roots([b.x, b.r, b.xc]) for b in self.branches)])
+        return 2 * np.pi * self.f0_hz * np.r_[roots + 1j, roots - 1j]
 
     def phasor_admittance(self, s: Array) -> Array:
         """The classical nodal matrix, at stationary-frame frequencies s in units of w0."""

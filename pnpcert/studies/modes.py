@@ -10,6 +10,8 @@ from pnpcert.matrices import EYE, Array, J, rotation
 from pnpcert.statespace import StateSpace
 from pnpcert.studies.grid import Branch, Grid
 
+_NO_STATES = (np.zeros((0, 0)), np.zeros((0, 2)), np.zeros((2, 0)))
+
 
 class Unit(NamedTuple):
     """A strictly proper model on a bus. `scale` is its rating on the network's base."""
@@ -35,7 +37,7 @@ def is_stable(values: Array) -> bool:
 def state_matrix(grid: Grid, units: Sequence[Unit]) -> Array:
     """Eliminate the bus voltages from x' = A x + B v and 0 = C x + G v + K (v'/w0 + J v)."""
     w0, n = 2 * np.pi * grid.f0_hz, grid.buses
-    parts = []
+    parts = [(*_NO_STATES, np.zeros(n))]
     conductance, capacitance = np.zeros((n, n)), np.zeros((n, n))
     for branch, ends in zip(grid.branches, grid.incidence.T, strict=True):
         if branch.x == 0 and branch.r == 0:
@@ -76,21 +78,16 @@ def state_matrix(grid: Grid, units: Sequence[Unit]) -> Array:
 def _branch_model(branch: Branch, w0: float) -> tuple[Array, Array, Array]:
     """A, B, C from the voltage across a branch to the part of its current that has states."""
     _, _, r, x, xc, _ = branch
+    if x == 0 and xc == 0:
+        return _NO_STATES
     if x == 0:
-        a, b, c = (
-            ([[-xc / r]], [[xc / r]], [[-1 / r]])
-            if xc
-            else (np.zeros((0, 0)), np.zeros((0, 1)), np.zeros((1, 0)))
-        )
+        a, b, c = [[-xc / r]], [[xc / r]], [[-1 / r]]
     elif xc == 0:
         a, b, c = [[-r / x]], [[1 / x]], [[1.0]]
     else:
         a, b, c = [[-r / x, -1 / x], [xc, 0]], [[1 / x], [0]], [[1.0, 0]]
-    return (
-        w0 * (np.kron(a, EYE) - np.kron(np.eye(len(a)), J)),
-        w0 * np.kron(b, EYE),
-        np.kron(c, EYE),
-    )
+    rotating = np.kron(a, EYE) - np.kron(np.eye(len(a)), J)
+    return w0 * rotating, w0 * np.kron(b, EYE), np.kron(c, EYE)
 
 
 def _range_and_null(symmetric: Array) -> tuple[Array, Array]:

@@ -14,6 +14,7 @@ from pnpcert.matrices import Array, is_identity
 from pnpcert.spectrum import Device
 from pnpcert.standard import Band, Standard, stretches
 from pnpcert.studies.grid import Branch
+from pnpcert.studies.modes import state_matrix
 from pnpcert.studies.network_file import Network
 from pnpcert.studies.nyquist import Nyquist, nyquist, unusable
 from pnpcert.studies.workers import Progress
@@ -111,15 +112,13 @@ def fixed_certificate(
     network: Network, sharing: Sharing, scan_error: float, progress: Progress
 ) -> FixedCertificate:
     from pnpcert.synthesis.demands import Demands, Request
-    from pnpcert.synthesis.fixed_network import certify_network
+    from pnpcert.synthesis.fixed_network import Passive, certify_network
 
     grid, band, notes = network.grid, network.band_hz, []
     buses = sorted({device.bus for device in network.attached})
     # A part with no path to ground has its uniform voltage in its null space.
-    islands, grounded = (
-        grid.islands,
-        np.abs(grid.incidence[:, grid.incidence.sum(axis=0) != 0]).any(axis=1),
-    )
+    islands, incidence = grid.islands, grid.incidence
+    grounded = incidence[:, incidence.sum(axis=0) != 0].any(axis=1)
     floating = [part for part in set(islands) if not grounded[islands == part].any()]
     references = [max(bus for bus in buses if islands[bus] == part) for part in floating]
     if floating and sharing == "per-bus":
@@ -139,7 +138,9 @@ def fixed_certificate(
     if faults := unusable(network.attached, grid.f0_hz, band)[0]:
         notes += faults
     else:
-        reduced = _reduced(network, buses, references)
+        # Seen from the device buses, its poles are its modes with those buses held.
+        poles = np.linalg.eigvals(state_matrix(grid.pinned(buses), []))
+        reduced = Passive(_reduced(network, buses, references), np.r_[poles, grid.branch_poles])
         windows, blocked = certify_network(reduced, demands, band, progress)
     return FixedCertificate(
         multiplier=sharing,

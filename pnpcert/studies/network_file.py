@@ -160,13 +160,8 @@ def _grid(entry: NetworkFile, folder: Path) -> tuple[list[str], Grid]:
         index(device.bus)
 
     stiff = {index(bus) for bus in entry.stiff}
-    moving = [k for k in range(len(names)) if k not in stiff]
-    place = {old: new for new, old in enumerate(moving)}
-    branches = [
-        b._replace(start=place.get(b.start, GROUND), end=place.get(b.end, GROUND)) for b in branches
-    ]
-    branches = [branch for branch in branches if branch.start != branch.end]
-    return [names[k] for k in moving], Grid(len(moving), branches, entry.f0_hz)
+    grid = Grid(len(names), branches, entry.f0_hz).pinned(stiff)
+    return [name for k, name in enumerate(names) if k not in stiff], grid
 
 
 def _device(each: DeviceEntry, entry: NetworkFile, folder: Path, options: ReadOptions) -> Device:

@@ -21,7 +21,7 @@ from pnpcert.criterion.stiff_source import stiff_source
 from pnpcert.matrices import EYE, Array, hermitian, least, norm
 from pnpcert.spectrum import Spectrum
 from pnpcert.standard import Band
-from pnpcert.statespace import merged
+from pnpcert.statespace import around, merged
 from pnpcert.studies.grid import Grid
 
 _STEP = 0.5
@@ -133,7 +133,7 @@ def unusable(
 def _tracked(system: _System, band: Band) -> tuple[Array, float | None]:
     """Frequencies that resolve the system, and the phase that its determinant gains over them."""
     samples = np.concatenate([np.r_[s.hz[:, 0], s.hz.mean(axis=1)] for s in system.spans])
-    samples = np.r_[samples, system.grid.f0_hz, np.geomspace(*band, 400)]
+    samples = np.r_[samples, around(system.grid.branch_poles, *band), np.geomspace(*band, 400)]
     hz = merged(np.array(band), samples[(samples > band[0]) & (samples < band[1])])
     left, right, phase = hz[:-1], hz[1:], 0.0
     for _ in range(40):

@@ -59,11 +59,13 @@ def is_beyond_doubt(demands: Demands, interval: Band) -> bool:
     """
     found = demands.solve(*interval, target=FEASIBLE)
     spans = demands.spans
-    # Only scatter that runs through a whole scan is noise; beside a resonance it is curvature.
-    size, noise = spans.size, np.zeros(len(spans.hz))
+    # Beside a resonance that the samples resolve, only the scan's usual scatter is noise.
+    size, noise = spans.size, spans.noise.copy()
     for owner in np.unique(demands.owner[found.span], axis=0):
         own = (demands.owner == owner).all(axis=1)
-        noise[own] = np.median(spans.noise[own] / size[own]) * size[own]
+        noise[own & spans.smooth] = (
+            np.median(spans.noise[own] / size[own]) * size[own & spans.smooth]
+        )
     spans = spans._replace(noise=noise)
     probes = spans.probes(found.span, found.hz, spans.bulge(found.span, found.hz))
     line_rows = demands.line_rows(*interval)

@@ -11,15 +11,20 @@ import numpy as np
 
 from pnpcert.matrices import Array, adjoint, norm
 from pnpcert.standard import Band
+from pnpcert.statespace import around
 from pnpcert.synthesis.demands import FEASIBLE, Demands
 from pnpcert.synthesis.program import GENERAL, above, solved, within_unit_norm
 from pnpcert.synthesis.segmenting import Progress, share_done
 
-Admittance = Callable[[Array], Array]
-"""The network's matrix at each frequency, with two rows for each bus."""
-
 _PROBES = 120
 _NARROWEST = 1e-3
+
+
+class Passive(NamedTuple):
+    """A network's matrix at any frequencies, with two rows for each bus; and its poles in 1/s."""
+
+    admittance: Callable[[Array], Array]
+    poles: Array
 
 
 class Window(NamedTuple):
@@ -30,7 +35,7 @@ class Window(NamedTuple):
 
 
 def certify_network(
-    network: Admittance, buses: Sequence[Demands], band: Band, progress: Progress
+    network: Passive, buses: Sequence[Demands], band: Band, progress: Progress
 ) -> tuple[list[Window], float | None]:
     """Windows that cover the band, or those found before the frequency where there is none."""
     windows: list[Window] = []
@@ -49,9 +54,7 @@ def certify_network(
     return windows, None
 
 
-def _multipliers(
-    network: Admittance, buses: Sequence[Demands], lo: float, hi: float
-) -> Array | None:
+def _multipliers(network: Passive, buses: Sequence[Demands], lo: float, hi: float) -> Array | None:
     frequencies = [lo, hi]
     for _ in range(3):
         m = _solve(network, buses, lo, hi, frequencies)
@@ -67,7 +70,7 @@ def _multipliers(
 
 
 def _solve(
-    network: Admittance, buses: Sequence[Demands], lo: float, hi: float, frequencies: list[float]
+    network: Passive, buses: Sequence[Demands], lo: float, hi: float, frequencies: list[float]
 ) -> Array | None:
     x, t = cp.Variable(8 * len(buses)), cp.Variable()
     constraints = []
@@ -80,7 +83,7 @@ def _solve(
         offsets = np.concatenate([np.zeros((len(rows) - len(kept), 4)), probes.allowance[kept]])
         constraints += [above(rows.reshape(-1, 8) @ own - offsets.ravel(), t)]
         constraints += within_unit_norm(GENERAL, own)
-    for y in _balanced(network(np.array(frequencies))):
+    for y in _balanced(network.admittance(np.array(frequencies))):
         if size := 2 * len(y):
             units = np.eye(x.size).reshape(-1, len(buses), 8)
             h = np.array([_hermitian_part(np.tensordot(each, GENERAL, 1), y) for each in units])
@@ -91,16 +94,16 @@ def _solve(
     return np.tensordot(x.value.reshape(-1, 8), GENERAL, 1)
 
 
-def _weakest(network: Admittance, m: Array, lo: float, hi: float) -> float | None:
+def _weakest(network: Passive, m: Array, lo: float, hi: float) -> float | None:
     """A frequency at which the network's inequality is not shown, or None if it holds throughout.
 
     An interval holds if its ends clear twice the distance from its middle to its chord.
     """
-    edges = np.linspace(lo, hi, 33)
+    edges = np.union1d(np.linspace(lo, hi, 33), around(network.poles, lo, hi))
     left, right = edges[:-1], edges[1:]
     for _ in range(16):
         hz = np.stack([left, (left + right) / 2, right])
-        y = network(hz.ravel())
+        y = network.admittance(hz.ravel())
         if not y.size:
             return None
         h = _hermitian_part(m, y).reshape(*hz.shape, *y.shape[1:])

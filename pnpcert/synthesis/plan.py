@@ -49,6 +49,11 @@ def shared_band(devices: Sequence[Device]) -> Band:
 
 def new_plan(request: Request, breaks_hz: Sequence[float] | None, passive: float | None) -> Plan:
     lo, hi = request.band_hz
+    if lo == 0:
+        raise PnpcertError(
+            "no strict certificate includes 0 Hz, where an island's angles all turn together: "
+            "start --band above zero"
+        )
     if passive is not None and not 0 <= passive <= hi:
         raise PnpcertError(f"--passive-above {passive:g} must lie between 0 and {hi:g} Hz")
     top = hi if passive is None else passive

@@ -89,9 +89,18 @@ def test_a_standard_whose_lines_violate_it_does_not_verify(run, issued):
     assert run("verify", issued / "s.json").code == 1
 
 
-def test_the_certificate_of_a_synthesis_verifies(run):
+def test_claiming_another_release_does_not_hide_the_assumptions(run, issued):
+    edited(
+        issued / "out/c.json", lambda c: c.update(assumptions=[], tool={"name": "", "version": "0"})
+    )
+    assert "flat-angle" in run("verify", issued / "out/c.json").out
+
+
+def test_the_certificate_of_a_synthesis_verifies(run, tmp_path):
     assert run("synthesize", SAMPLES / "droop_steep.csv", "--json", "c.json").code == 0
     assert run("verify", "c.json").code == 0
+    edited(tmp_path / "c.json", lambda c: c["synthesis"].update(rx=[0, None]))
+    assert run("verify", "c.json").code == 1
 
 
 @pytest.mark.parametrize("spread", [0, 20, 90])
@@ -105,7 +114,7 @@ def test_a_proof_holds_by_plain_arithmetic(run, tmp_path, spread):
         "p.json",
         "--band",
         1,
-        9,
+        40,
     )
     assert found.code == 1 and not (tmp_path / "standard.json").exists()
     assert run("verify", "p.json").code == 0
@@ -136,6 +145,8 @@ def scaled(proof, factor, terms=slice(None)):
         lambda p: p.update(angle_spread_deg=0),
         lambda p: p.update(band_hz=[100, 200]),
         lambda p: p.update(contradictions=[]),
+        lambda p: p["devices"][0].update(name="a rival's"),
+        lambda p: p["devices"][0].update(sha256=None),
         lambda p: p["contradictions"][0]["terms"][-1].update(device=7),
     ],
 )

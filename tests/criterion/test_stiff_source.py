@@ -27,9 +27,9 @@ def with_mode(model, a, b, c):
 @pytest.mark.parametrize("damping", [0.003, 0.02, 0.15])
 @pytest.mark.parametrize("centre", [6.1, 83.0, 270.0])
 def test_a_scan_that_looks_passive_but_resonates_unstably_never_passes(centre, damping, noise):
-    def scan(sign):
-        y = line(HZ, 0.5) + resonance(HZ, centre, sign * damping)
-        return Spectrum(HZ, with_noise(y, noise, np.random.default_rng(0)))
+    def scan(sign, hz=HZ):
+        y = line(hz, 0.5) + resonance(hz, centre, sign * damping)
+        return Spectrum(hz, with_noise(y, noise, np.random.default_rng(0)))
 
     assert plain_margin(EYE, scan(-1).admittance).min() > 0
     assert result(scan(-1), passivity()).verdict != "pass"
@@ -37,7 +37,7 @@ def test_a_scan_that_looks_passive_but_resonates_unstably_never_passes(centre, d
     if damping > 0.01:
         found = result(scan(-1), passivity()).points[0].stiff_source
         assert found.hz == pytest.approx(centre, rel=0.03)
-        assert result(scan(+1), passivity()).verdict == "pass"
+        assert result(scan(+1, np.geomspace(1, 400, 1500)), passivity()).verdict == "pass"
 
 
 def test_no_stable_device_is_accused():

@@ -100,6 +100,26 @@ def test_a_poor_scan_is_inconclusive_and_its_rescans_settle_it(hz):
     assert result(droop(hz)).verdict == "pass"
 
 
+@pytest.mark.parametrize("noise", [0, 1e-3])
+@pytest.mark.parametrize("count", [1, 2])
+def test_narrow_resonances_that_move_a_sample_never_pass_on_a_wide_margin(count, noise):
+    rng, tried = np.random.default_rng(count), 0
+    while tried < 40:
+        centres = np.exp(rng.uniform(0.1, 5.98)) * np.array([1, rng.uniform(0.95, 0.99)])[:count]
+        damping, smooth = 10 ** rng.uniform(-3.7, -2.3), line(HZ, 1.0)
+        trace = -2 * sum(resonance(HZ, centre, damping) for centre in centres)
+        visible = (np.abs(trace[:, 0, 0]) / np.linalg.norm(smooth, 2, axis=(1, 2))).max() > 0.03
+        if visible and plain_margin(EYE, smooth + trace).min() > 0:
+            tried += 1
+            point = Spectrum(HZ, with_noise(smooth + trace, noise, rng))
+            assert result(point, passivity()).verdict == "inconclusive"
+
+
+def test_one_slightly_bad_sample_is_noise_and_no_resonance():
+    y = line(HZ, 1.0) * np.where(np.arange(len(HZ)) == 90, 1.01, 1)[:, None, None]
+    assert result(Spectrum(HZ, y), passivity()).verdict == "pass"
+
+
 def test_a_short_scan_says_what_held():
     found = result(droop(HZ[:150]))
     assert found.held_hz == [(1, HZ[149])] and found.unresolved_hz == [(HZ[149], 400)]

@@ -180,6 +180,14 @@ def test_models_take_the_same_conventions_as_scans(tmp_path, writer):
     assert found == pytest.approx(turned(-Y * [[1, -1], [-1, 1]], -20))
 
 
+def test_a_model_does_not_vouch_for_the_samples_beside_it(read):
+    model = droop_model()
+    found = read({"A": model.a, "B": model.b, "C": model.c, "D": model.d, "f": HZ, "Y": -Y})
+    assert [point.model is None for point in found.points] == [False, True]
+    with pytest.raises(PnpcertError, match="not those of the model"):
+        Spectrum(HZ, -Y, model=model)
+
+
 def test_imtb_takes_the_device_side_and_its_settings(read, tmp_path):
     names = [f"Z{side}_dq_{ij}" for side in ("net", "dut") for ij in (11, 12, 21, 22)]
     (tmp_path / "settings.csv").write_text("simname,Fundamental freq,Terminal type\nx,60,AC\n")

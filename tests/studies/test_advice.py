@@ -16,17 +16,21 @@ def test_each_witness_is_where_the_eigenvalues_cross(run, suffix):
     run("model", "gfl", "--p", 0.8, "--set", "pll_hz=40", "-o", f"d.{suffix}")
     advice = run("advise", f"d.{suffix}", *M, "--json", "-").json
     unit = Unit(0, settle(GridFollowing(pll_hz=40), 0.8).linearised())
-    assert len(advice["witnesses"]) >= 6 and advice["another_standard"] == "fail"
+    assert len(advice["witnesses"]) >= 3 and advice["another_standard"] == "fail"
+
+    def rightmost(witness, factor):
+        x = factor * witness["x"]
+        grid = Grid(1, [Branch(0, GROUND, witness["rx"] * x, x)])
+        return max(modes(grid, [unit], islanded=False), key=np.real)
+
     for each in advice["witnesses"]:
-        grids = (
-            Grid(1, [Branch(0, GROUND, each["rx"] * k * each["x"], k * each["x"])])
-            for k in (0.995, 1.005)
-        )
-        shorter, longer = (max(modes(grid, [unit], islanded=False), key=np.real) for grid in grids)
+        shorter, longer = rightmost(each, 0.995), rightmost(each, 1.005)
         assert shorter.real < 0 < longer.real
         assert abs(longer.imag) / (2 * np.pi) == pytest.approx(each["hz"], rel=0.01)
         assert each["scr"] == pytest.approx(1 / abs(each["x"] * (each["rx"] + 1j)))
-    assert advice["series"] is None
+    for each in advice["slow_limits"]:
+        assert [rightmost(each, k).real < 0 for k in (0.9, 1.1)] == [True, False]
+    assert len(advice["witnesses"] + advice["slow_limits"]) == 6 and advice["series"] is None
 
 
 def test_a_strict_standard_is_told_from_an_instability_and_has_a_least_series_remedy(run):

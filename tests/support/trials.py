@@ -171,13 +171,8 @@ def random_network(rng):
     if rng.random() < 0.25:
         # The balancing unit becomes the stiff source that it stood for, behind no impedance.
         stiff = units[0].bus
-        number = {bus: bus - (bus > stiff) for bus in range(buses) if bus != stiff}
-        moved = [
-            b._replace(start=number.get(b.start, GROUND), end=number.get(b.end, GROUND))
-            for b in branches
-        ]
-        grid = Grid(buses - 1, [b for b in moved if b.start != b.end])
-        return grid, [unit._replace(bus=number[unit.bus]) for unit in units[1:]], False
+        rest = [unit._replace(bus=unit.bus - (unit.bus > stiff)) for unit in units[1:]]
+        return grid.pinned([stiff]), rest, False
     return grid, units, True
 
 

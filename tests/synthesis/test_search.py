@@ -126,6 +126,15 @@ def test_poor_scans_give_no_standard_and_no_fail(point, options):
     assert found.certificate.devices[0].rescan_hz
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_noise_at_the_low_end_or_one_glitch_proves_no_conflict(seed):
+    rng, y = np.random.default_rng(seed), droop().admittance
+    noisy = np.where((HZ < 1.5)[:, None, None], with_noise(y, 0.1, rng), with_noise(y, 1e-3, rng))
+    glitched = y * np.where(np.arange(len(HZ)) == 30 + 40 * seed, -1, 1)[:, None, None]
+    for each in (noisy, glitched):
+        assert synthesize(device(Spectrum(HZ, each))).verdict == "inconclusive"
+
+
 def test_a_conflict_names_its_type_and_each_remedy_works():
     follower = device(spectrum(GridFollowing(), HZ, 0.5), name="follower")
     found = synthesize([device(droop(), name="former"), follower])
@@ -163,6 +172,7 @@ def test_a_wrong_answer_from_the_solver_is_never_published(monkeypatch):
         ({"rx": (0, 1)}, "R/X = 0"),
         ({"rx": (1, 0.1)}, "least value first"),
         ({"band_hz": (400, 1)}, "low first"),
+        ({"band_hz": (0, 400)}, "0 Hz"),
         ({"breaks_hz": [900]}, "not inside"),
         ({"extend": THREE, "rx": (0.1, 1)}, "--extend keeps"),
     ],
@@ -173,7 +183,7 @@ def test_a_bad_request_is_refused(options, cause):
 
 
 def test_extending_keeps_all_that_it_can():
-    old, new = device(droop(), name="old"), device(droop(kp=0.017, kq=0.003), name="new")
+    old, new = device(droop(), name="old"), device(droop(kp=0.02), name="new")
     assert synthesize(old, extend=THREE).certificate.synthesis.changes == []
     failing = check(new, THREE).devices[0].violations_hz
     found = synthesize([old, new], extend=THREE)
