@@ -49,9 +49,8 @@ class Spectrum:
         v_pu: float | None = None,
         model: StateSpace | None = None,
     ) -> None:
-        arrays = _folded(
-            *_validated(frequency_hz, admittance, error), 0 if model else _SAME_FREQUENCY
-        )
+        hz, y, known = _validated(frequency_hz, admittance, error)
+        arrays = _folded(hz, y, known, 0 if model else _SAME_FREQUENCY)
         if model is not None:
             some = np.linspace(0, len(arrays[0]) - 1, 3).astype(int)
             y = arrays[1][some]
@@ -76,7 +75,8 @@ class Spectrum:
 def resampled(point: Spectrum, hz: Array) -> Spectrum:
     """A model's spectrum on other frequencies."""
     assert point.model is not None
-    return replace(point, frequency_hz=hz, admittance=point.model.admittance(hz), error=0.0)  # type: ignore[arg-type]
+    y = point.model.admittance(hz)
+    return replace(point, frequency_hz=hz, admittance=y, error=np.zeros(len(hz)))
 
 
 @dataclass(frozen=True, eq=False)

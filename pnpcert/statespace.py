@@ -29,7 +29,7 @@ class StateSpace:
                 f"A, B, C, D have the shapes {shapes}: they must be (n, n), (n, 2), (2, n), (2, 2)"
             )
         for name, matrix in zip("abcd", given, strict=True):
-            if not np.isfinite(matrix).all() or np.iscomplexobj(matrix) and matrix.imag.any():
+            if not np.isfinite(matrix).all() or (np.iscomplexobj(matrix) and matrix.imag.any()):
                 raise PnpcertError(f"{name.upper()} must hold real, finite numbers")
             object.__setattr__(self, name, matrix.real.astype(float))
 

@@ -46,10 +46,16 @@ def test_ztool_series_compensation_as_its_authors_report(
 ):
     far = "B" if compensation else "A"
     document = {
-        "format": "pnpcert-network", "version": 1, "f0_hz": 50, "unit": "ohm",
+        "format": "pnpcert-network",
+        "version": 1,
+        "f0_hz": 50,
+        "unit": "ohm",
         "lines": [{"from": "A", "to": "B", "xc": 240.8 * compensation}] * bool(compensation),
-        "devices": [{"bus": bus, "scan": str(outside_scans / name)} for bus, name in (("A", CONVERTER), (far, GRID))],
-    }  # fmt: skip
+        "devices": [
+            {"bus": bus, "scan": str(outside_scans / name)}
+            for bus, name in (("A", CONVERTER), (far, GRID))
+        ],
+    }
     (tmp_path / "n.json").write_text(json.dumps(document))
     found = run("network", "n.json", "--json", "-")
     assert found.code == code
@@ -115,13 +121,18 @@ def test_motulator_follower_passes_beside_its_former(run, outside_scans):
 @pytest.mark.parametrize(
     ("name", "options"),
     [
-        ("clean.csv", {}), ("clean.h5", {}), ("IM_Zdq_MIMO_droop_posneg.csv", {}),
-        ("bode_semicolon_cp1252.csv", {}), ("impedance_matlab_cells.csv", {}), ("sequence.tsv", {}),
-        ("array_2x2xN.mat", {}), ("two_points.xlsx", {}),
+        ("clean.csv", {}),
+        ("clean.h5", {}),
+        ("IM_Zdq_MIMO_droop_posneg.csv", {}),
+        ("bode_semicolon_cp1252.csv", {}),
+        ("impedance_matlab_cells.csv", {}),
+        ("sequence.tsv", {}),
+        ("array_2x2xN.mat", {}),
+        ("two_points.xlsx", {}),
         ("out_lagging.csv", {"current": "out", "q_axis": "lagging"}),
         ("frame_30deg.csv", {"frame_angle_deg": 30}),
     ],
-)  # fmt: skip
+)
 def test_layouts_hold_the_droop_inverter(outside_scans, name, options):
     found = read_scan(outside_scans / "layouts" / name, ReadOptions(**options))
     point = found.points[0]

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 from pnpcert.api.inputs import Scan, Scans, as_device, listed, require_share
@@ -14,8 +15,9 @@ from pnpcert.reading import ReadOptions
 from pnpcert.spectrum import Device, Spectrum
 from pnpcert.standard import Standard
 
-
+_MOST_WORKERS = 4
 PARALLEL_FROM = 200
+"""A batch of this many scans repays the start of worker processes."""
 
 
 def check(
@@ -32,14 +34,23 @@ def check(
     """
     require_share(scan_error)
     loaded = load(standard)
-    results = judged_all(listed(scans), loaded.standard, options, scan_error)
+    results = [judged(scan, loaded.standard, options, scan_error) for scan in listed(scans)]
     return certify(results, *loaded, scan_error)
 
 
-def judged_all(
-    scans: Sequence[Scan], standard: Standard, options: ReadOptions | None, scan_error: float
+def judged_on_all_cores(
+    paths: Sequence[str], standard: Standard, options: ReadOptions | None, scan_error: float
 ) -> list[DeviceResult]:
-    return [judged(scan, standard, options, scan_error) for scan in scans]
+    """For the command line alone: a caller's own script may not be safe to start again."""
+    task = partial(judged, standard=standard, options=options, scan_error=scan_error)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    workers = min(cores or 1, _MOST_WORKERS)
+    if len(paths) < PARALLEL_FROM or workers < 2:
+        return list(map(task, paths))
+    from concurrent.futures import ProcessPoolExecutor
+
+    with ProcessPoolExecutor(workers) as pool:
+        return list(pool.map(task, paths, chunksize=25))
 
 
 def judged(

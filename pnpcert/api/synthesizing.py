@@ -172,13 +172,13 @@ def _pair(values: Band) -> Band:
 
 
 def _nominal(devices: Sequence[Device], options: ReadOptions | None) -> float:
-    stated = [device.f0_hz or (options and options.f0_hz) for device in devices]
+    stated = [device.f0_hz or (options.f0_hz if options else None) or 0 for device in devices]
     if silent := [device.source for device, f0 in zip(devices, stated, strict=True) if not f0]:
         raise PnpcertError(
             f"{words.listed(silent, most=4)}: the nominal frequency is not stated: "
             "pass --f0 50 or --f0 60"
         )
-    f0_hz = float(stated[0])  # type: ignore[arg-type]
+    f0_hz = float(stated[0])
     for device in devices:
         require_nominal(device, f0_hz, f"{devices[0].source}'s")
     return f0_hz

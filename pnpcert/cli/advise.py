@@ -1,6 +1,7 @@
 """pnpcert advise"""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import click
@@ -96,8 +97,7 @@ def command(
     missing = []
     for path, kind in ((save_series, "series"), (save_plant, "parallel")):
         if path and kind in scans:
-            data = scan_bytes(replace(scans[kind], name=path.stem), path)
-            outputs.add(path, lambda _, data=data: data)  # type: ignore[misc]
+            outputs.add(path, partial(scan_bytes, replace(scans[kind], name=path.stem)))
         elif path:
             missing.append(str(path))
     if missing:

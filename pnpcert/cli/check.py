@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from pnpcert.api.checking import judged_all
+from pnpcert.api.checking import judged_on_all_cores
 from pnpcert.cli import complain
 from pnpcert.cli import options as shared
 from pnpcert.cli.output import EXIT_CODES, Outputs
@@ -65,7 +65,7 @@ def command(
     earlier = read_certificate(baseline) if baseline else None
     loaded = load(standard)
     certificate = certify(
-        judged_all(scans, loaded.standard, options, scan_error), *loaded, scan_error
+        judged_on_all_cores(scans, loaded.standard, options, scan_error), *loaded, scan_error
     )
     job = gated(certificate, min_margin, earlier, None if max_loss is None else max_loss / 100)
     outputs.add_certificate(certificate, job, loaded.standard, json_path, report, not no_spectrum)

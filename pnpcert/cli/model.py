@@ -1,6 +1,6 @@
 """pnpcert model"""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
@@ -26,7 +26,7 @@ _PARAMETERS = "\n".join(
 )
 
 
-def _setpoint(name: str, what: str) -> Any:
+def _setpoint(name: str, what: str) -> Callable[[shared.Command], shared.Command]:
     return click.option(name, type=shared.Numbers(), multiple=True, metavar="PU[,PU]", help=what)
 
 

@@ -27,7 +27,7 @@ class Number(click.FloatRange):
         return number
 
 
-class Numbers(click.ParamType):  # type: ignore[type-arg]
+class Numbers(click.types.StringParamType):
     """Numbers parted by commas."""
 
     name = "numbers"
@@ -54,7 +54,7 @@ def choice(*values: str) -> Any:
 
 
 def _expanded(ctx: click.Context, param: click.Parameter, patterns: Sequence[str]) -> list[str]:
-    """Expand wildcards, as a Windows shell does not. Sidecars that a wildcard caught are left out."""
+    """Expand wildcards, as a Windows shell does not. Leave out sidecars that one caught."""
     paths: list[str] = []
     for pattern in patterns:
         wild = not Path(pattern).exists() and any(sign in pattern for sign in "*?[")

@@ -19,8 +19,9 @@ def assumptions(
         band = "Frequencies: the condition holds from 0 Hz to infinity, with no limit assumed."
     else:
         band = (
-            f"Band: judged on {words.hertz([standard.band_hz])} in the dq frame. No mode is assumed "
-            "to cross into instability outside it; below it lies the operator's power-flow study."
+            f"Band: judged on {words.hertz([standard.band_hz])} in the dq frame. "
+            "It is assumed that no mode crosses into instability outside it; below it lies the "
+            "operator's power-flow study."
         )
     lines = [
         band,
@@ -34,7 +35,8 @@ def assumptions(
         lines += [
             "Stiff source: a scanned device is stable alone on a stiff source. The evidence is "
             "that its voltage-source scan settled.",
-            "Samples: no resonance narrower than their spacing hides between them, below their noise.",
+            "Samples: no resonance narrower than their spacing hides between them, "
+            "below their noise.",
         ]
     if scan_error:
         lines.append(f"Accuracy: each scan is within the declared {100 * scan_error:g}%.")

@@ -39,7 +39,7 @@ class Record(msgspec.Struct, frozen=True, kw_only=True):
     """The base of every stored record."""
 
 
-class PointResult(Record, kw_only=True):
+class PointResult(Record, frozen=True, kw_only=True):
     """The verdict on one operating point."""
 
     label: str
@@ -63,7 +63,7 @@ class PointResult(Record, kw_only=True):
     notes: list[str]
 
 
-class ScanRecord(Record, kw_only=True):
+class ScanRecord(Record, frozen=True, kw_only=True):
     """A device type's file, and how to read it the same way again."""
 
     name: str
@@ -75,7 +75,7 @@ class ScanRecord(Record, kw_only=True):
     companions: dict[str, str] = {}
 
 
-class DeviceResult(ScanRecord, kw_only=True):
+class DeviceResult(ScanRecord, frozen=True, kw_only=True):
     """The verdict on one device type: the gravest of its operating points."""
 
     verdict: Verdict
@@ -96,7 +96,7 @@ class DeviceResult(ScanRecord, kw_only=True):
     hints: list[str] = []
 
 
-class Scope(Record, kw_only=True):
+class Scope(Record, frozen=True, kw_only=True):
     """The grids that a result speaks for."""
 
     f0_hz: float
@@ -105,21 +105,21 @@ class Scope(Record, kw_only=True):
     angle_spread_deg: float
 
 
-class StandardRecord(Scope, kw_only=True):
+class StandardRecord(Scope, frozen=True, kw_only=True):
     name: str
     file: str | None
     sha256: str
     lines: LineMargin
 
 
-class Conflict(Record, kw_only=True):
+class Conflict(Record, frozen=True, kw_only=True):
     """A band on which no multiplier exists, and a least set of types that cannot share one."""
 
     band_hz: Band
     types: list[str]
 
 
-class Change(Record, kw_only=True):
+class Change(Record, frozen=True, kw_only=True):
     """A segment of an earlier standard that was replaced, and the segments in its place."""
 
     segment_hz: OpenBand
@@ -127,7 +127,7 @@ class Change(Record, kw_only=True):
     needed_by: list[str]
 
 
-class SynthesisRecord(Scope, kw_only=True):
+class SynthesisRecord(Scope, frozen=True, kw_only=True):
     """What `synthesize` found, beside the verdicts."""
 
     message: str
@@ -138,12 +138,12 @@ class SynthesisRecord(Scope, kw_only=True):
     changes: list[Change] | None = None
 
 
-class Tool(Record, kw_only=True):
+class Tool(Record, frozen=True, kw_only=True):
     name: str
     version: str
 
 
-class Certificate(Record, kw_only=True):
+class Certificate(Record, frozen=True, kw_only=True):
     """The verdicts on one or more device types, and all that they assume."""
 
     format: Literal["pnpcert-certificate"] = "pnpcert-certificate"

@@ -45,8 +45,8 @@ def gated(
         now, then = result.margin, old.margin if old else None
         breaches, movement = [], "not in the baseline" if baseline else None
         # A scan that cannot tell has no margin to hold against a requirement.
-        measured = result.verdict == "pass" and now is not None
-        if measured and min_margin is not None and now < min_margin:  # type: ignore[operator]
+        measured = result.verdict == "pass"
+        if measured and now is not None and now < (min_margin or 0):
             breaches.append(f"The margin {now:.4g} is below --min-margin {min_margin:g}.")
         if old and (now is None or then is None):
             movement = f"was {old.verdict}"
@@ -55,7 +55,8 @@ def gated(
             movement = f"{then:.3g} -> {now:.3g} ({100 * share:+.1f}%), was {old.verdict}"
             if measured and max_loss is not None and -share > max_loss + 1e-9:
                 breaches.append(
-                    f"The margin fell by {-100 * share:.3g}%, more than --max-loss {100 * max_loss:g}%."
+                    f"The margin fell by {-100 * share:.3g}%, "
+                    f"more than --max-loss {100 * max_loss:g}%."
                 )
         gates.append(Gate(result, movement, breaches))
     notes = []

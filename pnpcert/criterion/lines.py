@@ -26,7 +26,7 @@ class LineMargin(msgspec.Struct, frozen=True):
 
 
 def impedance(rx: float, hz: float, f0_hz: float) -> Array:
-    """The direction of a line's Z, scaled to norm one, also as R/X or the frequency grows for ever."""
+    """A line's Z scaled to norm one; for an infinite R/X or frequency, its limit."""
     if math.isinf(rx):
         return EYE.astype(complex)
     if math.isinf(hz):

@@ -10,7 +10,7 @@ from pnpcert.spectrum import Spectrum
 from pnpcert.standard import Band
 
 
-class Overview(Record, kw_only=True):
+class Overview(Record, frozen=True, kw_only=True):
     label: str
     samples: int
     band_hz: Band

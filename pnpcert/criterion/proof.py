@@ -7,6 +7,7 @@ sum Y_i X_i = 0 and the X_i are not all zero, no m makes every Herm(m Y_i) posit
 from collections.abc import Sequence
 from typing import Literal
 
+import msgspec
 import numpy as np
 
 from pnpcert.criterion import lines
@@ -22,20 +23,19 @@ TOLERANCE = 1e-9
 Rows = tuple[tuple[float, float], tuple[float, float]]
 
 
-class Matrix(Record, kw_only=True):
+class Matrix(Record, frozen=True, kw_only=True):
     re: Rows
     im: Rows
 
     @classmethod
     def of(cls, a: Array) -> "Matrix":
-        re, im = (tuple(map(tuple, (part + 0.0).tolist())) for part in (a.real, a.imag))
-        return cls(re=re, im=im)  # type: ignore[arg-type]
+        return msgspec.convert({"re": (a.real + 0.0).tolist(), "im": (a.imag + 0.0).tolist()}, cls)
 
     def array(self) -> Array:
         return np.array(self.re) + 1j * np.array(self.im)
 
 
-class Term(Record, kw_only=True):
+class Term(Record, frozen=True, kw_only=True):
     """One Y_i, scaled to norm one, and its X_i."""
 
     hz: float
@@ -48,14 +48,14 @@ class Term(Record, kw_only=True):
     x: Matrix
 
 
-class Contradiction(Record, kw_only=True):
+class Contradiction(Record, frozen=True, kw_only=True):
     """No one multiplier serves this interval. Where its ends are equal, no segments can help."""
 
     interval_hz: Band
     terms: list[Term]
 
 
-class Proof(Scope, kw_only=True):
+class Proof(Scope, frozen=True, kw_only=True):
     format: Literal["pnpcert-proof"] = "pnpcert-proof"
     version: Literal[1] = 1
     tool: Tool
@@ -85,13 +85,11 @@ def flaws(claim: Contradiction, scope: Scope, devices: Sequence[Device]) -> list
     lo, hi = claim.interval_hz
     if not (claim.terms and scope.band_hz[0] <= lo <= hi <= scope.band_hz[1]):
         return ["it has no terms, or lies outside the band"]
+    places = {(i, k) for i, device in enumerate(devices) for k in range(len(device.points))}
     for term in claim.terms:
         if not lo <= term.hz <= hi or abs(term.angle_deg) > scope.angle_spread_deg:
             return ["a term lies outside its interval or the angle spread"]
-        if term.line is None and not (
-            term.device in range(len(devices))
-            and term.point in range(len(devices[term.device].points))
-        ):
+        if term.line is None and (term.device, term.point) not in places:
             return ["a term names no line, and no operating point of the scans"]
     found = [term_admittance(term, scope, devices) for term in claim.terms]
     if any(y is None for y in found):

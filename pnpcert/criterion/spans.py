@@ -89,7 +89,7 @@ class Spans(NamedTuple):
         return Probes(hz, y * (1 / size)[:, None, None], allowance, sampled)
 
     def bulge(self, span: Array, hz: Array) -> Array:
-        """The share of the bend at each frequency: one in the middle of a span, none at its ends."""
+        """The share of the bend at each frequency: one in mid-span, none at the ends."""
         u = (hz - self.hz[span, 0]) / (self.hz[span, 1] - self.hz[span, 0])
         return np.maximum(4 * u * (1 - u), 0)
 

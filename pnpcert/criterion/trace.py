@@ -57,7 +57,7 @@ def trace(point: Spectrum, standard: Standard, scan_error: float = 0.0) -> Trace
     probes = spans.probes(np.repeat(span, 2), np.concatenate(hz).ravel())
     known = probes.sampled | ~np.repeat(spans.blind[span], 2)
     margin, angle, slack = np.empty((3, len(known)))
-    violated = np.empty(len(known), dtype=bool)
+    violated: Array = np.empty(len(known), dtype=bool)
     stop = 0
     for rows, (_, _, m) in zip(inside, parts, strict=True):
         here = slice(stop, stop := stop + 2 * len(rows))
@@ -73,5 +73,6 @@ def trace(point: Spectrum, standard: Standard, scan_error: float = 0.0) -> Trace
     margin[~known] = np.nan
     ends = probes.hz.reshape(-1, 2)
     reached = [(float(ends[0, 0]), float(ends[-1, 1]))] if len(ends) else []
-    columns = (column.reshape(-1, 2) for column in (margin, angle, slack, violated))
-    return Trace(spans, span, ends, *columns, without(standard.band_hz, reached))  # type: ignore[call-arg]
+    margin, angle, slack, violated = (a.reshape(-1, 2) for a in (margin, angle, slack, violated))
+    missing = without(standard.band_hz, reached)
+    return Trace(spans, span, ends, margin, angle, slack, violated, missing)

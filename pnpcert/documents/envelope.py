@@ -11,7 +11,7 @@ from pnpcert.criterion.certificate import Certificate
 from pnpcert.criterion.proof import Proof
 from pnpcert.errors import PnpcertError, located
 
-Document = TypeVar("Document", Certificate, Proof)
+Document = TypeVar("Document", bound=Certificate | Proof)
 _VERSION = 1
 
 

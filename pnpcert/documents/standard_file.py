@@ -13,13 +13,13 @@ from pnpcert.errors import located
 from pnpcert.standard import Segment, Standard
 
 
-class SegmentFile(Record, kw_only=True):
+class SegmentFile(Record, frozen=True, kw_only=True):
     from_hz: float
     to_hz: float | None
     m: Matrix
 
 
-class StandardFile(Scope, kw_only=True):
+class StandardFile(Scope, frozen=True, kw_only=True):
     """One multiplier for each frequency segment. Null stands for infinity."""
 
     format: Literal["pnpcert-standard"]

@@ -53,5 +53,6 @@ def spectrum(
     """The linearised admittance while exporting p + jq: a black box unless `with_model`."""
     state = settle(device, p, q, v)
     model = state.linearised()
-    power = {"p_pu": p, "q_pu": q} if len(state.setpoints) else {}
-    return Spectrum(hz, model.admittance(hz), v_pu=v, model=model if with_model else None, **power)  # type: ignore[arg-type]
+    p_pu, q_pu = (p, q) if len(state.setpoints) else (None, None)
+    kept = model if with_model else None
+    return Spectrum(hz, model.admittance(hz), p_pu=p_pu, q_pu=q_pu, v_pu=v, model=kept)

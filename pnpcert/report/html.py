@@ -78,8 +78,8 @@ def _figures(
         found.append((caption + which, plots.margin_plot(traces, result, standard)))
         if full:
             caption = (
-                "Device and extreme lines before and after the multiplier, at bus angle zero, and the "
-                "path from the RL element to the device. The path's two ends are the proof."
+                "Device and extreme lines before and after the multiplier, at bus angle zero, "
+                "and the path from the RL element to the device. The path's two ends are the proof."
             )
             found.append((caption, plots.eigenvalue_plot(point, result, standard)))
     if full:

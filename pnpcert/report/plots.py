@@ -22,7 +22,7 @@ _PLAIN = FuncFormatter(lambda value, _: f"{value:g}")
 def margin_plot(traces: Sequence[Trace], result: DeviceResult, standard: Standard) -> bytes:
     """The margin of each trace, the first in front, over the device's marked bands."""
     with figure(_WIDTH, 2.3, layout=None) as drawn:
-        axes = drawn.add_axes((0.09, 0.19, 0.89, 0.66))
+        axes: Any = drawn.add_axes((0.09, 0.19, 0.89, 0.66))
         for k, each in enumerate(traces):
             hz, margin = _with_gaps(each, each.margin)
             style = (

@@ -24,7 +24,14 @@ def modes_plot(runs: Sequence["Validation"], path: Path) -> bytes:
             values = np.reshape(
                 [mode for each in run.placements for mode in each.dominant], (-1, 2)
             )
-            axes.scatter(*values.T, s=5, lw=0, alpha=0.6, c=np.where(values[:, 0] >= 0, RED, BLUE))
+            axes.scatter(
+                values[:, 0],
+                values[:, 1],
+                s=5,
+                lw=0,
+                alpha=0.6,
+                c=np.where(values[:, 0] >= 0, RED, BLUE),
+            )
             axes.axvline(0, color="black", lw=0.8)
             axes.set_title(f"{visible(run.devices)}\n{run.stable} of {run.cases} placements stable")
             axes.set(xlabel="real part (1/s)", ylabel="frequency (Hz)")
@@ -60,7 +67,7 @@ def loci_plot(loci: Sequence["Locus"], path: Path) -> bytes:
         for locus, colour in zip(loci, (BLUE, GREEN), strict=True):
             values = np.array([mode for step in locus.modes for mode in step])
             label = "coupling {:g} + j{:g} pu".format(*locus.coupling)
-            axes.scatter(*values.T, s=5, lw=0, color=colour, label=label)
+            axes.scatter(values[:, 0], values[:, 1], s=5, lw=0, color=colour, label=label)
             axes.plot(*locus.critical, "x", color=colour, ms=8)
             if locus.crossing_droop:
                 crossing = locus.modes[locus.droops.index(locus.crossing_droop)][-1]

@@ -78,7 +78,8 @@ def network_page(result: "NetworkResult") -> Page:
     if direct.unstable_pairs:
         page.facts([("Unstable", words.count(direct.unstable_pairs, "pair") + " of modes")])
     if direct.critical_hz is not None:
-        mode = f"near {direct.critical_hz:.3g} Hz, real part about {direct.critical_growth_per_s:+.2g}/s"
+        growth = f"{direct.critical_growth_per_s:+.3g}/s"
+        mode = f"a mode near {direct.critical_hz:.3g} Hz, with a real part of about {growth}"
         page.facts([("Critical", mode)])
     page.facts(("Note", note) for note in direct.notes)
     page.facts([("Scan next", rescan_text(direct.rescan_hz))] if direct.rescan_hz else [])
@@ -90,9 +91,8 @@ def network_page(result: "NetworkResult") -> Page:
         )
         page.heading("Certificate", f"{found} ({fixed.multiplier} multiplier)")
         if fixed.blocked_hz is not None:
-            page.facts(
-                [("Stops at", f"{words.number(fixed.blocked_hz)} Hz, which shows no instability")]
-            )
+            place = f"{words.number(fixed.blocked_hz)} Hz"
+            page.facts([("Stops at", f"{place}, which by itself proves no instability")])
         page.facts(("Note", note) for note in fixed.notes)
     if result.outside == []:
         page.heading("Standard", "covers every line, load, angle and device")

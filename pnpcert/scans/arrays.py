@@ -20,7 +20,7 @@ from pnpcert.scans.tree import Node, as_vector
 def read_tree(root: Node, clues: Clues) -> list[RawPoint]:
     clues.format = "arrays"
     nodes = list(_walk(root, (), [], {}, clues))
-    found = []
+    found: list[RawPoint] = []
     for path, node, frequencies, setpoint in nodes:
         with located("/".join(path)):
             # A model stored beside samples vouches for nothing: both are judged.
@@ -33,8 +33,9 @@ def read_tree(root: Node, clues: Clues) -> list[RawPoint]:
     if not found:
         seen = [f"{n} {a.shape}" for _, node, _, _ in nodes for n, a in node.arrays.items()]
         raise PnpcertError(
-            f"no scan was found among its arrays ({words.listed(seen, most=8) or 'none'}): it needs "
-            "an (N, 2, 2) array, vectors Ydd .. Yqq, or A, B, C, D; or name them with --columns"
+            f"no scan was found among its arrays ({words.listed(seen, most=8) or 'none'}): "
+            "it needs an (N, 2, 2) array, vectors Ydd .. Yqq, or A, B, C, D; "
+            "or name them with --columns"
         )
     if len(found) == 1:
         found[0].label = ""
@@ -155,7 +156,7 @@ def _samples(node: Node, frequencies: list[Column], clues: Clues) -> list[RawPoi
 def _oriented(name: str, values: Array, count: int | None) -> Array:
     """A stack as (points, frequencies, size, size)."""
     shape = values.shape
-    layouts = {
+    layouts: dict[int, list[tuple[int, ...]]] = {
         3: [(0, 1, 2), (2, 0, 1)],
         4: [(0, 1, 2, 3), (3, 2, 0, 1), (3, 0, 1, 2), (1, 0, 2, 3)],
     }

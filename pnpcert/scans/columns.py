@@ -169,13 +169,16 @@ def _matrix(
     if frame == "stationary":
         raise PnpcertError("this scan is in the stationary frame: export it in the dq frame")
     size = _size(group)
-    names = {column.heading.unit for column in group if column.heading.part != "phase"} - {None}
-    common = clues.stated("column_unit") or (min(names) if len(names) == 1 else None)  # type: ignore[type-var]
-    kinds = {UNITS[name][0] for name in names or {common} if name}
+    stated = [column.heading.unit for column in group if column.heading.part != "phase"]
+    names, common = {name for name in stated if name}, clues.stated("column_unit")
+    if None in stated and not common and any(UNITS[name][1] != 1 for name in names):
+        raise PnpcertError("only some columns state their scaled unit: state it on every one")
+    kinds = {UNITS[name][0] for name in {*names, common if None in stated else None} if name}
     implied = {"S": "admittance", "ohm": "impedance"}
     if len(kinds) > 1 or (names and quantity and implied.get(min(kinds), quantity) != quantity):
         raise PnpcertError(
-            f"the units ({', '.join(sorted(kinds))}) do not suit one {quantity or 'matrix'}: correct the headings"
+            f"the units ({', '.join(sorted(kinds))}) do not suit one {quantity or 'matrix'}: "
+            "correct the headings"
         )
     entries = [
         _entry([column for column in group if column.heading.entry == entry], common, clues)

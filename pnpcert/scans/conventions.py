@@ -1,6 +1,7 @@
 """From a file's own conventions to the reference: i = Y v, current in, (d, q), q leading."""
 
 from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 
@@ -14,7 +15,9 @@ from pnpcert.statespace import StateSpace
 _TO_SEQUENCE = np.array([[1, 1j], [1, -1j]])
 
 
-def spectra(points: Sequence[RawPoint], clues: Clues) -> tuple[list[Spectrum], str | None]:
+def spectra(
+    points: Sequence[RawPoint], clues: Clues
+) -> tuple[list[Spectrum], Literal["pu", "S"] | None]:
     """The spectra in the reference conventions, and their common unit if it is known."""
     limits.at_most(len(points), limits.POINTS, "operating points")
     units = {clues.settle("unit", stated=point.unit) for point in points}
@@ -29,9 +32,8 @@ def spectra(points: Sequence[RawPoint], clues: Clues) -> tuple[list[Spectrum], s
         with located(point.label if len(points) > 1 else ""):
             convert = _from_samples if point.model is None else _from_model
             found.append(convert(point, clues, sign * axes.T, axes))
-    return found, None if None in units or "unit" in clues.once_assumed and not clues.given(
-        "unit"
-    ) else units.pop()
+    unit = clues.settled.get("unit")
+    return found, None if None in units or not unit or unit.origin == "assumed" else units.pop()
 
 
 def _from_samples(point: RawPoint, clues: Clues, left: Array, right: Array) -> Spectrum:
@@ -67,7 +69,7 @@ def _from_samples(point: RawPoint, clues: Clues, left: Array, right: Array) -> S
         y = np.linalg.inv(_TO_SEQUENCE) @ y @ _TO_SEQUENCE
     if (left != EYE).any() or (right != EYE).any():
         y = left @ y @ right
-    spectrum = Spectrum(hz, y, error=point.error, label=point.label, **point.setpoint)  # type: ignore[arg-type]
+    spectrum = Spectrum(hz, y, error=point.error, label=point.label, **point.setpoint)
     if (repeats := len(hz) - len(spectrum.frequency_hz)) > 0:
         what = "are repeats or +f/-f twins" if (hz < 0).any() else "repeat a frequency"
         clues.note(

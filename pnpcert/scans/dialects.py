@@ -43,7 +43,8 @@ def adjusted(columns: Sequence["Column"], clues: Clues) -> list["Column"]:
 def require_version(version: object) -> None:
     if str(version) not in ("1", "1.0"):
         raise PnpcertError(
-            f"scan format version {version} is unknown; this release reads version 1: upgrade pnpcert"
+            f"scan format version {version} is unknown; this release reads version 1: "
+            "upgrade pnpcert"
         )
 
 

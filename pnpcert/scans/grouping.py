@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import accumulate
+from itertools import pairwise
 
 import numpy as np
 
@@ -21,11 +21,7 @@ _REPEAT = re.compile(r"(run|repeat|repetition|trial|sweep)(id|no|number)?")
 def split(point: RawPoint, others: Mapping[str, Sequence[str]], clues: Clues) -> list[RawPoint]:
     """Split a table by its grouping columns. `others` are the columns that are not the scan."""
     assert point.hz is not None and point.matrices is not None
-    # A label may be written only on the first row of its group.
-    filled = {
-        name: list(accumulate(cells, lambda above, cell: cell or above))
-        for name, cells in others.items()
-    }
+    filled = {name: _filled_down(cells) for name, cells in others.items()}
     keys = _grouping_columns(point.hz, filled, clues)
     groups: dict[tuple[str, ...], list[int]] = {}
     for k in range(len(point.hz)):
@@ -58,7 +54,7 @@ def stacked(points: Sequence[RawPoint]) -> list[RawPoint]:
     for point in points:
         label = " ".join(filter(None, [point.title * titled, point.label]))
         key = (label, *point.setpoint.items(), point.quantity, point.frame, point.unit)
-        found.setdefault((*key, np.shape(point.matrices)[1:]), []).append(
+        found.setdefault((*key, np.asarray(point.matrices).shape[1:]), []).append(
             replace(point, label=label)
         )
     return [
@@ -66,15 +62,21 @@ def stacked(points: Sequence[RawPoint]) -> list[RawPoint]:
             parts[0],
             hz=np.concatenate([np.asarray(p.hz) for p in parts]),
             matrices=np.concatenate([np.asarray(p.matrices) for p in parts]),
-            error=np.concatenate([np.broadcast_to(p.error, np.shape(p.hz)) for p in parts]),
+            error=np.concatenate([np.broadcast_to(p.error, np.asarray(p.hz).shape) for p in parts]),
         )
         for parts in found.values()
     ]
 
 
+def _filled_down(cells: Sequence[str]) -> list[str]:
+    """A label may be written only on the first row of its group."""
+    above = ""
+    return [above := cell or above for cell in cells]
+
+
 def _interleaved(points: Sequence[RawPoint]) -> bool:
     ranges = sorted((p.hz.min(), p.hz.max()) for p in points if p.hz is not None)
-    return any(below[1] > above[0] for below, above in zip(ranges, ranges[1:], strict=False))
+    return any(below[1] > above[0] for below, above in pairwise(ranges))
 
 
 def _grouping_columns(hz: Array, others: Mapping[str, Sequence[str]], clues: Clues) -> list[str]:

@@ -30,15 +30,19 @@ def member(group: Any, name: str) -> Any:
         return None
     if links.get_info(key).type != h5py.h5l.TYPE_HARD:
         raise PnpcertError(f"{name!r} is a link, and links are not followed: store the data itself")
-    found = group[name]
-    if isinstance(found, h5py.Dataset):
-        plist = found.id.get_create_plist()
-        layout = plist.get_layout()
-        if plist.get_external_count() or layout == h5py.h5d.VIRTUAL:
-            raise PnpcertError(f"{name!r} is kept in another file: store the data itself")
-        for shape in (found.shape or (), plist.get_chunk() if layout == h5py.h5d.CHUNKED else ()):
-            limits.at_most(math.prod(shape), limits.CELLS, f"values in {name!r}")
-    return found
+    found = h5py.h5o.open(group.id, key)
+    if isinstance(found, h5py.h5g.GroupID):
+        return h5py.Group(found)
+    if not isinstance(found, h5py.h5d.DatasetID):
+        return None
+    plist = found.get_create_plist()
+    layout = plist.get_layout()
+    if plist.get_external_count() or layout == h5py.h5d.VIRTUAL:
+        raise PnpcertError(f"{name!r} is kept in another file: store the data itself")
+    dataset = h5py.Dataset(found, readonly=True)
+    for shape in (dataset.shape or (), plist.get_chunk() if layout == h5py.h5d.CHUNKED else ()):
+        limits.at_most(math.prod(shape), limits.CELLS, f"values in {name!r}")
+    return dataset
 
 
 def numeric(dataset: Any) -> Array | None:
@@ -55,14 +59,15 @@ def numeric(dataset: Any) -> Array | None:
     return None
 
 
-def attribute(owner: Any, name: str) -> Any:
-    """A number or a text, or None."""
-    value = owner.attrs.get(name)
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.item() if value.size == 1 else None
-    if isinstance(value, bytes):
-        return value.decode(errors="replace")
-    return value if isinstance(value, str | int | float) else None
+def attributes(owner: Any) -> dict[str, Any]:
+    """The attributes that are one number or one text."""
+    found = {}
+    for name, value in owner.attrs.items():
+        if isinstance(value, np.ndarray | np.generic) and value.size == 1:
+            value = value.item()
+        if isinstance(value, str | bytes | int | float):
+            found[name] = value.decode(errors="replace") if isinstance(value, bytes) else value
+    return found
 
 
 def tree(file: Any, matlab: bool) -> Node:
@@ -71,7 +76,7 @@ def tree(file: Any, matlab: bool) -> Node:
 
     def walk(group: Any, depth: int) -> Node:
         nonlocal objects
-        node = Node(facts={name: attribute(group, name) for name in group.attrs})
+        node = Node(facts=attributes(group))
         for name in group:
             objects += 1
             limits.at_most(objects, _OBJECTS, "groups and datasets")
@@ -85,10 +90,10 @@ def tree(file: Any, matlab: bool) -> Node:
 
     def add(node: Node, name: str, dataset: Any) -> None:
         nonlocal cells
-        kind = dataset.dtype
+        kind, facts = dataset.dtype, attributes(dataset)
         cells += (dataset.size or 0) * max(1, kind.itemsize // 16)
         limits.at_most(cells, limits.CELLS, "values")
-        if matlab and attribute(dataset, "MATLAB_empty"):
+        if matlab and facts.get("MATLAB_empty"):
             return
         if matlab and h5py.check_ref_dtype(kind):
             raise PnpcertError(
@@ -96,12 +101,12 @@ def tree(file: Any, matlab: bool) -> Node:
                 "save it with -v7, or as plain arrays"
             )
         if (values := numeric(dataset)) is not None:
-            if matlab and attribute(dataset, "MATLAB_class") == "char":
+            if matlab and facts.get("MATLAB_class") == "char":
                 node.facts[name] = "".join(map(chr, values.ravel()[:200]))
             else:
-                unit = attribute(dataset, "unit") or attribute(dataset, "units")
+                unit = facts.pop("unit", None) or facts.pop("units", None)
                 node.add(f"{name} [{unit}]" if unit else name, values.T if matlab else values)
-                node.facts |= {k: attribute(dataset, k) for k in dataset.attrs if "unit" not in k}
+                node.facts |= facts
         elif h5py.check_string_dtype(kind) and dataset.shape == ():
             node.facts[name] = dataset.asstr(errors="replace")[()]
         elif kind.names and dataset.shape:

@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -42,7 +43,7 @@ _LETTERS = {
     "r": ("impedance", "re"),
     "x": ("impedance", "im"),
 }
-_FREQUENCY = re.compile(
+_FREQUENCY = (
     r"(?:f|fe|fdq|fp|fs|fd|frq|freqs?|frequenc(?:y|ies|e|ia)|frecuencia|frequenz|frekvens|(w|omega))"
     rf"({'|'.join(_FREQUENCY_UNITS)})?"
 )
@@ -63,14 +64,14 @@ _STATIONARY = {"ab", "abc", "alpha", "alphabeta", "stationary"}
 _AXES = {"dc": -1, "d": 0, "q": 1, "p": 0, "n": 1, "m": 1}
 
 
-def _any_of(*vocabularies: object) -> str:
-    names = [name for vocabulary in vocabularies for name in vocabulary]  # type: ignore[attr-defined]
+def _any_of(*vocabularies: Iterable[str]) -> str:
+    names = [name for vocabulary in vocabularies for name in vocabulary]
     return "|".join(sorted(names, key=len, reverse=True))
 
 
 _PAIR = r"(?:dc|d|q){2}|[pn]{2}|[pm]{2}"
 # The order in which the pieces of a heading run together when nothing parts them.
-_WORD = re.compile(
+_WORD = (
     rf"({_any_of(_PARTS, ['db'])})?({_any_of(_QUANTITIES, _LETTERS)})?(dut|net)?({_PAIR})?(\d\d)?"
     rf"({_any_of(_PARTS, ['r', 'i'])})?(db|{_any_of(_PHASE_UNITS)})?({_any_of(UNITS)})?"
 )
@@ -119,7 +120,7 @@ def words_of(text: str) -> list[str]:
         (r"(?<![a-z])([yz]?)(dc|[dqpn])[\s_,.-]+(dc|[dqpn])(?![a-z])", r"\1\2\3"),
         (r"(?<!\d)(\d)[\s,_\][]+(\d)(?!\d)", r"\1\2"),
     ):
-        text = re.sub(pattern, spelled, text)  # type: ignore[call-overload]
+        text = re.sub(pattern, spelled, text)
     return [
         word
         for word in re.findall(r"[^\W_]+|\ufffd|\?|%(?=\s*[)\]])", text)
@@ -131,23 +132,26 @@ def words_of(text: str) -> list[str]:
 def heading(text: str) -> Heading:
     words = words_of(text[:200])
     found = _matrix_heading(text, words)
-    names = [match for word in words if (match := _FREQUENCY.fullmatch(word))]
+    names = [match for word in words if (match := re.fullmatch(_FREQUENCY, word))]
     units = [_FREQUENCY_UNITS[word] for word in words if word in _FREQUENCY_UNITS]
     if found.quantity or found.part or not (names or len(units) == len(words) == 1):
         return found
     units += [_FREQUENCY_UNITS[match[2]] for match in names if match[2]]
     units += ["rad/s" for match in names if match[1]]
     tags = [
-        w for w in words if w not in _FREQUENCY_UNITS and w != "dq" and not _FREQUENCY.fullmatch(w)
+        w
+        for w in words
+        if w not in _FREQUENCY_UNITS and w != "dq" and not re.fullmatch(_FREQUENCY, w)
     ]
     frame = "stationary" if _STATIONARY & {*words} else None
     return Heading(text, True, units[0] if units else None, frame=frame, tags=tuple(tags))
 
 
 def _matrix_heading(text: str, words: list[str]) -> Heading:
-    found, pairs, tags = Heading(text), [], []
+    found, tags = Heading(text), []
+    pairs: list[str] = []
     for word in words:
-        match = None if word in _FRAMES and word not in ("dq", "pn") else _WORD.fullmatch(word)
+        match = None if word in _FRAMES and word not in ("dq", "pn") else re.fullmatch(_WORD, word)
         located = bool(pairs or found.entry or found.quantity)
         if word in _STATIONARY or (word in _FRAMES and match is None):
             found = replace(found, frame=_FRAMES.get(word, "stationary"))

@@ -19,12 +19,12 @@ from pnpcert.spectrum import Device, Spectrum
 FORMAT = "pnpcert-scan"
 
 
-def read_hdf5(file: Any, clues: Clues) -> list[RawPoint]:
-    stated = {name: hdf5.attribute(file, name) for name in file.attrs}
+def read_hdf5(file: Any, stated: dict[str, Any], clues: Clues) -> list[RawPoint]:
+    """`stated` are the attributes of the root."""
     require_version(stated.get("version"))
     clues.recognise("native", **REFERENCE)
-    for name in ("f0_hz", "name", "assumed"):
-        if stated.get(name) is not None:
+    for name in ("f0_hz", "name", "assumed", "quantity", *REFERENCE):
+        if name in stated:
             statements.absorb(name, stated[name], clues, {})
     unit = stated.get("unit")
     if unit not in ("pu", "S", None):
@@ -51,9 +51,7 @@ def read_hdf5(file: Any, clues: Clues) -> list[RawPoint]:
         with located(name and f"/points/{name}"):
             point = RawPoint(_real(hz), _numbers(y), quantity="admittance", frame="dq", unit=unit)
             point.error = _real(error[0]) if error else 0.0
-            own = (
-                {k: hdf5.attribute(groups[name], k) for k in groups[name].attrs} if name else stated
-            )
+            own = hdf5.attributes(groups[name]) if name else stated
             point.label = str(own.get("label", name))
             for key in statements.SETPOINTS:
                 if own.get(key) is not None:
@@ -63,23 +61,21 @@ def read_hdf5(file: Any, clues: Clues) -> list[RawPoint]:
 
 
 def _datasets(group: Any) -> list[Any]:
-    names = ("frequency_hz", "admittance", "scan_error")
-    hz, y, error = (hdf5.member(group, n) if isinstance(group, h5py.Group) else None for n in names)
-    found = [hz, y] if error is None else [hz, y, error]
-    for name, dataset in zip(names, found, strict=False):
-        if not isinstance(dataset, h5py.Dataset):
+    found = []
+    for name in ("frequency_hz", "admittance", "scan_error"):
+        dataset = hdf5.member(group, name) if isinstance(group, h5py.Group) else None
+        if isinstance(dataset, h5py.Dataset):
+            found.append(dataset)
+        elif name != "scan_error":
             raise PnpcertError(f"the dataset {name} is missing: export the scan again")
-    shape = hz.shape or ()
-    if (
-        len(shape) != 1
-        or y.shape != (*shape, 2, 2)
-        or found[-1].shape not in (shape, y.shape)[: 1 + (error is None)]
-    ):
+    shapes = [dataset.shape for dataset in found]
+    count = (shapes[0] or (0,))[0]
+    if shapes != [(count,), (count, 2, 2), (count,)][: len(found)]:
         raise PnpcertError(
-            f"frequency_hz has the shape {hz.shape} and admittance {y.shape}: "
-            "they must be (N,) and (N, 2, 2), and any scan_error (N,)"
+            f"its datasets have the shapes {shapes}: frequency_hz must be (N,), "
+            "admittance (N, 2, 2), and any scan_error (N,)"
         )
-    limits.at_most(shape[0], limits.SAMPLES, "samples at one operating point")
+    limits.at_most(count, limits.SAMPLES, "samples at one operating point")
     return found
 
 
@@ -112,7 +108,7 @@ def scan_bytes(device: Device, path: files.PathLike) -> bytes:
     conventions = device.reading.conventions if device.reading else {}
     assumed = {name for name, each in conventions.items() if each.origin == "assumed"}
     assumed = (assumed - {"unit"}) | ({"unit"} if device.unit is None else set())
-    facts = {"f0_hz": float(device.f0_hz), "unit": device.unit or "pu"}
+    facts: dict[str, Any] = {"f0_hz": float(device.f0_hz), "unit": device.unit or "pu"}
     if device.name != Path(path).stem:
         facts["name"] = device.name
     with located(path):

@@ -24,7 +24,7 @@ class RawPoint:
     label: str = ""
     title: str = ""
     """The line above its table."""
-    setpoint: dict[str, float] = field(default_factory=dict)
+    setpoint: dict[str, Any] = field(default_factory=dict)
     """Any of p_pu, q_pu and v_pu."""
 
 
@@ -81,7 +81,7 @@ class Clues:
                 f"the file states {phrase(name, stated)}, but the {origin} says "
                 f"{phrase(name, given)}: drop the {origin}, or correct the file"
             )
-        if None not in (known, given) and known != given:
+        if known is not None and given not in (None, known):
             self.note(
                 f"The {origin} says {phrase(name, given)}, where {self.format} files have "
                 f"{phrase(name, known)}; the {origin} was followed."

@@ -46,7 +46,7 @@ def read_scan(path: files.PathLike, options: ReadOptions | None = None) -> Devic
             notes=clues.notes,
         )
         name = clues.name or Path(path).stem
-        return Device(points, name=name, f0_hz=f0_hz, unit=unit, reading=reading)  # type: ignore[arg-type]
+        return Device(points, name=name, f0_hz=f0_hz, unit=unit, reading=reading)
 
 
 def companion_paths(path: Path, options: ReadOptions | None) -> list[Path]:
@@ -59,10 +59,10 @@ def _raw_points(data: bytes, clues: Clues) -> list[RawPoint]:
     if not any(data.startswith(_HDF5, at) for at in (0, 512, 1024, 2048, 4096)):
         return _other_points(data, clues)
     with hdf5.opened(data) as file:
-        declared = hdf5.attribute(file, "format")
-        forced = clues.given("format")
+        stated = hdf5.attributes(file)
+        declared, forced = stated.get("format"), clues.given("format")
         if forced == "native" or (declared == native.FORMAT and forced is None):
-            return native.read_hdf5(file, clues)
+            return native.read_hdf5(file, stated, clues)
         if str(declared).startswith("pnpcert") and forced is None:
             raise PnpcertError(f"its format is {declared!r}, not {native.FORMAT!r}: check the file")
         root = hdf5.tree(file, matlab=data.startswith(b"MATLAB"))

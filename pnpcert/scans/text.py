@@ -58,7 +58,7 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 def _split_on_blanks(line: str) -> list[str]:
     tokens = [token.strip('"') for token in _TOKEN.findall(line)]
-    if not tokens or is_number(tokens[-1]) and is_number(tokens[0]):
+    if not tokens or (is_number(tokens[-1]) and is_number(tokens[0])):
         # A complex number may be printed as 1 + 2i.
         return _TOKEN.findall(re.sub(r" ([+-]) +", r"\1", line.replace('"', "")))
     if len(tokens) > 1 and not tokens[0].strip("#%!/"):

@@ -62,7 +62,7 @@ def read(rows: Sequence[Row], clues: Clues) -> list[RawPoint]:
     if order:
         index = [axes.index(axis) for axis in order]
         matrices = matrices[:, index][:, :, index]
-    _recognise(names, matrices[:, 0, -1].any(), clues)
+    _recognise(names, bool(matrices[:, 0, -1].any()), clues)
     return [RawPoint(hz.real, matrices, frame="sequence" if "p" in axes else "dq")]
 
 

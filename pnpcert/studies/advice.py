@@ -37,7 +37,7 @@ class Rated:
         return self.mva / self.kv**2 if self.device.unit and self.mva and self.kv else None
 
 
-class Witness(Record, kw_only=True):
+class Witness(Record, frozen=True, kw_only=True):
     """A line, with `x` in the inverse of the scan's unit, beyond which the device oscillates."""
 
     rx: float
@@ -47,13 +47,13 @@ class Witness(Record, kw_only=True):
     point: str
 
 
-class SeriesRemedy(Record, kw_only=True):
+class SeriesRemedy(Record, frozen=True, kw_only=True):
     rx: float
     x: float
     margin: float | None
 
 
-class ParallelRemedy(Record, kw_only=True):
+class ParallelRemedy(Record, frozen=True, kw_only=True):
     """`share` multiplies the partner as scanned, or is a ratio of ratings where both are known."""
 
     partner: str
@@ -63,7 +63,7 @@ class ParallelRemedy(Record, kw_only=True):
     margin: float | None
 
 
-class Advice(Record, kw_only=True):
+class Advice(Record, frozen=True, kw_only=True):
     name: str
     verdict: Verdict
     margin: float | None
@@ -163,7 +163,8 @@ def _witnesses(
     ratios = sorted(
         {rx for rx in (lo, hi, also_rx, *_ROUND_RX) if lo <= rx <= hi and rx < math.inf}
     )
-    found, slow = [], []
+    found: list[Witness] = []
+    slow: list[Witness] = []
     for point, label in zip(device.points, device.labels, strict=True):
         spans = spans_of(point, standard.f0_hz, standard.band_hz)
         for rx in ratios:

@@ -7,8 +7,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from pnpcert import files
 from pnpcert.errors import PnpcertError, damaged, located
 from pnpcert.matrices import Array

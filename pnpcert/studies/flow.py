@@ -46,7 +46,8 @@ def _voltages(grid: Grid, dispatch: Sequence[Dispatch]) -> Array | None:
 
     bus = np.zeros((grid.buses, 13))
     bus[:, 0], bus[:, [1, 6, 7, 9, 10]] = np.arange(1, grid.buses + 1), 1
-    branch, gen = [], []
+    branch: list[list[float]] = []
+    gen: list[list[float]] = []
     for start, end, r, x, xc, _ in grid.branches:
         if end == GROUND:
             y = 1 / complex(r, x - xc)

@@ -12,7 +12,7 @@ COUPLINGS = [(0.01, 0.03), (0.01, 0.015)]
 LINE = (0.003, 0.01)
 
 
-class Locus(Record, kw_only=True):
+class Locus(Record, frozen=True, kw_only=True):
     """Modes are (real part, imaginary part) in 1/s."""
 
     coupling: tuple[float, float]

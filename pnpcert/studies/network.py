@@ -28,17 +28,17 @@ ASSUMPTIONS = [
 ]
 
 
-class Outside(Record, kw_only=True):
+class Outside(Record, frozen=True, kw_only=True):
     element: str
     reason: str
 
 
-class Multipliers(Record, kw_only=True):
+class Multipliers(Record, frozen=True, kw_only=True):
     band_hz: Band
     m: list[Matrix]
 
 
-class FixedCertificate(Record, kw_only=True):
+class FixedCertificate(Record, frozen=True, kw_only=True):
     multiplier: Sharing
     certified: bool
     blocked_hz: float | None
@@ -48,7 +48,7 @@ class FixedCertificate(Record, kw_only=True):
     notes: list[str]
 
 
-class NetworkResult(Record, kw_only=True):
+class NetworkResult(Record, frozen=True, kw_only=True):
     format: Literal["pnpcert-network-result"] = "pnpcert-network-result"
     version: Literal[1] = 1
     verdict: Literal["stable", "unstable", "inconclusive"]
@@ -88,7 +88,8 @@ def outside(network: Network, standard: Standard, scan_error: float) -> list[Out
     spread = (180 - np.diff(angles, append=angles[0] + 180).max()) / 2
     if spread > standard.angle_spread_deg + 1e-9:
         reasons["bus angles"] = (
-            f"they spread +-{spread:.3g} deg; the standard covers {words.angles(standard.angle_spread_deg)}"
+            f"they spread +-{spread:.3g} deg; "
+            f"the standard covers {words.angles(standard.angle_spread_deg)}"
         )
     for placed, device in zip(network.attached, network.devices, strict=True):
         verdict: Verdict = judge(device, standard, scan_error).verdict
@@ -112,13 +113,13 @@ def fixed_certificate(
     network: Network, sharing: Sharing, scan_error: float, progress: Progress
 ) -> FixedCertificate:
     from pnpcert.synthesis.demands import Demands, Request
-    from pnpcert.synthesis.fixed_network import Passive, certify_network
+    from pnpcert.synthesis.fixed_network import Passive, Window, certify_network
 
     grid, band, notes = network.grid, network.band_hz, []
     buses = sorted({device.bus for device in network.attached})
     # A part with no path to ground has its uniform voltage in its null space.
     islands, incidence = grid.islands, grid.incidence
-    grounded = incidence[:, incidence.sum(axis=0) != 0].any(axis=1)
+    grounded = np.abs(incidence) @ np.abs(incidence.sum(axis=0))
     floating = [part for part in set(islands) if not grounded[islands == part].any()]
     references = [max(bus for bus in buses if islands[bus] == part) for part in floating]
     if floating and sharing == "per-bus":
@@ -134,7 +135,8 @@ def fixed_certificate(
         )
         for group in groups
     ]
-    windows, blocked = [], None
+    windows: list[Window] = []
+    blocked = None
     if faults := unusable(network.attached, grid.f0_hz, band)[0]:
         notes += faults
     else:

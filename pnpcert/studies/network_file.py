@@ -29,7 +29,7 @@ class _Strict(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
     """A misspelt field would silently change the network, so none may be unknown."""
 
 
-class LineEntry(_Strict, kw_only=True):
+class LineEntry(_Strict, frozen=True, kw_only=True):
     start: Bus = msgspec.field(name="from")
     to: Bus
     r: Size = 0.0
@@ -40,19 +40,19 @@ class LineEntry(_Strict, kw_only=True):
     """The total charging susceptance, half at each end."""
 
 
-class LoadEntry(_Strict, kw_only=True):
+class LoadEntry(_Strict, frozen=True, kw_only=True):
     bus: Bus
     r: Size = 0.0
     x: Size = 0.0
 
 
-class ShuntEntry(_Strict, kw_only=True):
+class ShuntEntry(_Strict, frozen=True, kw_only=True):
     bus: Bus
     b: float
     """Positive for a capacitor, negative for a reactor."""
 
 
-class DeviceEntry(_Strict, kw_only=True):
+class DeviceEntry(_Strict, frozen=True, kw_only=True):
     bus: Bus
     scan: str
     point: str | None = None
@@ -63,13 +63,13 @@ class DeviceEntry(_Strict, kw_only=True):
     options: ReadOptions = ReadOptions()
 
 
-class CaseEntry(_Strict, kw_only=True):
+class CaseEntry(_Strict, frozen=True, kw_only=True):
     file: str
     load_scale: Size = 1.0
     shunts: bool = True
 
 
-class NetworkFile(_Strict, kw_only=True):
+class NetworkFile(_Strict, frozen=True, kw_only=True):
     format: Literal["pnpcert-network"]
     version: Literal[1]
     f0_hz: Positive

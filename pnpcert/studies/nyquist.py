@@ -42,7 +42,7 @@ class Attached(NamedTuple):
     name: str = ""
 
 
-class Nyquist(Record, kw_only=True):
+class Nyquist(Record, frozen=True, kw_only=True):
     verdict: Literal["stable", "unstable", "inconclusive"]
     band_hz: Band
     unstable_pairs: int | None

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 
+import msgspec
 import numpy as np
 
 from pnpcert.criterion.certificate import Record
@@ -30,17 +31,17 @@ PAPER = [
 """The paper's droop pairs on the 39-bus case, and how many of its 200 placements were stable."""
 
 
-class Placement(Record, kw_only=True):
+class Placement(Record, frozen=True, kw_only=True):
     buses: list[str]
     """In the order of the devices."""
     stable: bool | None
     """None where the power flow has no solution."""
     widest_angle_deg: float = 0.0
-    dominant: list[tuple[float, float]] = []
+    dominant: list[tuple[float, float]] = msgspec.field(default_factory=list)
     """The rightmost modes: real part in 1/s, and frequency in Hz."""
 
 
-class Validation(Record, kw_only=True):
+class Validation(Record, frozen=True, kw_only=True):
     devices: str
     cases: int
     stable: int

@@ -25,7 +25,7 @@ _LARGEST_DROOP = 2.0
 Droops = tuple[float, float]
 
 
-class Region(Record, kw_only=True):
+class Region(Record, frozen=True, kw_only=True):
     """On each ray, the droops (kp, kq) between `inner` and `outer` belong to the region."""
 
     name: str
@@ -85,7 +85,7 @@ def stiff_source_limit(base: Droop, direction: Sequence[float]) -> float:
         factor *= 1.5
         if factor * max(direction) > _LARGEST_DROOP:
             return factor
-    return _boundary(stable, factor, 1.5 * factor, 16)
+    return boundary(stable, factor, 1.5 * factor, 16)
 
 
 def _ray(plane: Plane, direction: Sequence[float]) -> list[tuple[float, float]]:
@@ -115,7 +115,7 @@ def _ray(plane: Plane, direction: Sequence[float]) -> list[tuple[float, float]]:
         top = 1.25 * limit
         while never_unstable(top) and top * max(direction) < _LARGEST_DROOP:
             top *= 1.5
-        found.append((0.0, _boundary(never_unstable, 0.0, top, 8)))
+        found.append((0.0, boundary(never_unstable, 0.0, top, 8)))
     return found
 
 
@@ -126,14 +126,14 @@ def _extent(inside: Callable[[float], bool], limit: float, steps: int) -> tuple[
     if True not in known:
         return 0.0, 0.0
     first, halvings = known.index(True), int(np.ceil(np.log2(128 / steps)))
-    outer = _boundary(inside, factors[first], factors[first - 1] if first else limit, halvings)
+    outer = boundary(inside, factors[first], factors[first - 1] if first else limit, halvings)
     if False not in known[first:]:
         return 0.0, outer
     last = known.index(False, first)
-    return _boundary(inside, factors[last - 1], factors[last], halvings), outer
+    return boundary(inside, factors[last - 1], factors[last], halvings), outer
 
 
-def _boundary(inside: Callable[[float], bool], good: float, bad: float, halvings: int) -> float:
+def boundary(inside: Callable[[float], bool], good: float, bad: float, halvings: int) -> float:
     for _ in range(halvings):
         middle = (good + bad) / 2
         good, bad = (middle, bad) if inside(middle) else (good, middle)

@@ -33,7 +33,7 @@ def _eigenvalues(spans: Spans, hz: Array, rx: float, f0_hz: float) -> Array:
 
 def crossings(spans: Spans, rx: float, f0_hz: float) -> list[Crossing]:
     """Every crossing on the scanned band, from the strongest line to the weakest."""
-    hz = np.unique(np.linspace(*spans.hz.T, _SUBDIVISIONS + 1))
+    hz = np.unique(np.linspace(spans.hz[:, 0], spans.hz[:, 1], _SUBDIVISIONS + 1))
     found = []
     for locus in _eigenvalues(spans, hz, rx, f0_hz):
         for k in np.flatnonzero(np.diff(locus.imag > 0)):

@@ -96,7 +96,7 @@ def contradiction(
     """The dual solution on a blocked interval, if it passes the test that `verify` applies."""
     found = demands.solve(*interval, target=FEASIBLE)
     blank = Matrix.of(0 * EYE)
-    terms = [Term(hz=hz, line=end, x=blank) for hz in sorted({*interval}) for end in ("min", "max")]  # type: ignore[arg-type]
+    terms = [Term(hz=hz, line=end, x=blank) for hz in sorted({*interval}) for end in ("min", "max")]
     # Two angles a quarter turn apart stand for all of them.
     turns = (0.0, 90.0) if scope.angle_spread_deg == 90 else (0.0,)
     probes = zip(demands.owner[found.span].tolist(), found.hz, found.angle_deg, strict=True)
@@ -115,7 +115,7 @@ def contradiction(
 
 
 def _weights(y: Array) -> Array | None:
-    """Positive semidefinite X_i of total trace one with sum Y_i X_i = 0, as deep inside as may be."""
+    """X_i of total trace one with sum Y_i X_i = 0, as positive definite as they can be."""
     products = (y[:, None] @ from_coordinates(np.eye(4))).reshape(-1, 4)
     total = np.concatenate([products.real.T, products.imag.T])
     h, depth = cp.Variable(4 * len(y)), cp.Variable()

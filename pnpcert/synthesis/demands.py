@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -192,5 +193,5 @@ def _settled(slack: float, bound: float, target: float | None) -> bool:
 
 def _worst_of_each_part(slacks: Array) -> Array:
     starts = np.unique(np.linspace(0, len(slacks), _ADDED + 1).astype(int))
-    worst = [a + slacks[a:b].argmin() for a, b in zip(starts[:-1], starts[1:], strict=True)]
+    worst = [a + slacks[a:b].argmin() for a, b in pairwise(starts)]
     return np.array(worst, dtype=int)

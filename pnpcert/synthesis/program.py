@@ -29,7 +29,7 @@ def best_multiplier(basis: Array, rows: Array, offsets: Array) -> tuple[Array, f
 
     `rows` is (n, 4, len(basis)) and `offsets` (n, 4), in Hermitian coordinates.
     """
-    size = 16
+    size = 32
     while size < len(rows):
         size *= 2
     padded = np.arange(size) % len(rows)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from typing import Any
 
 from pnpcert import words
 from pnpcert.criterion.margin import without
@@ -24,8 +25,8 @@ def remedies(
             not any(is_blocked(trial, (hz, hz)) for hz in tests) and not survey(trial, band).blocked
         )
 
-    def first(field: str, values: Iterable[float | Band]) -> float | Band | None:
-        trials = ((value, replace(request, **{field: value})) for value in values)  # type: ignore[arg-type]
+    def first(field: str, values: Iterable[Any]) -> Any:
+        trials = ((value, replace(request, **{field: value})) for value in values)
         return next((value for value, trial in trials if clear(demands.under(trial))), None)
 
     found = []

@@ -11,8 +11,18 @@ from pnpcert.models.load import Load
 from pnpcert.statespace import StateSpace
 from tests.support import trials
 from tests.support.devices import (
-    EYE, HZ, THREE, droop_model, line, passivity, plain_margin, resonance, result, white_box, with_noise,
-)  # fmt: skip
+    EYE,
+    HZ,
+    THREE,
+    droop_model,
+    line,
+    passivity,
+    plain_margin,
+    resonance,
+    result,
+    white_box,
+    with_noise,
+)
 
 LOAD = settle(Load(r=0.5, x=1)).linearised()
 

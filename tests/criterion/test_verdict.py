@@ -6,9 +6,20 @@ import pytest
 from pnpcert import Segment, Spectrum, check
 from tests.support import trials
 from tests.support.devices import (
-    EYE, HZ, THREE, dense_margin, device, droop, droop_model, line, passivity, plain_margin,
-    resonance, result, with_noise,
-)  # fmt: skip
+    EYE,
+    HZ,
+    THREE,
+    dense_margin,
+    device,
+    droop,
+    droop_model,
+    line,
+    passivity,
+    plain_margin,
+    resonance,
+    result,
+    with_noise,
+)
 
 
 @pytest.mark.parametrize("seed", range(4))

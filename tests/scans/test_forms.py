@@ -52,11 +52,19 @@ def test_random_combinations_of_forms_read_back(tmp_path, block):
 @pytest.mark.parametrize(
     ("cell", "mark", "value"),
     [
-        ("1,5", ",", 1.5), ("1.234,5", ",", 1234.5), ("1,234.5", ".", 1234.5), ("1 234,5", ",", 1234.5),
-        ("−1.5D-3", ".", -0.0015), ("1+-2i", ".", 1 - 2j), ("1e-3-2e+1j", ".", 0.001 - 20j),
-        ("-2i", ".", -2j), ("2.5j", ".", 2.5j), ("1 - j*2", ".", 1 - 2j), ("1.0 + 2.0im", ".", 1 + 2j),
+        ("1,5", ",", 1.5),
+        ("1.234,5", ",", 1234.5),
+        ("1,234.5", ".", 1234.5),
+        ("1 234,5", ",", 1234.5),
+        ("−1.5D-3", ".", -0.0015),
+        ("1+-2i", ".", 1 - 2j),
+        ("1e-3-2e+1j", ".", 0.001 - 20j),
+        ("-2i", ".", -2j),
+        ("2.5j", ".", 2.5j),
+        ("1 - j*2", ".", 1 - 2j),
+        ("1.0 + 2.0im", ".", 1 + 2j),
     ],
-)  # fmt: skip
+)
 def test_numbers(cell, mark, value):
     assert number(cell, mark) == value
 
@@ -237,6 +245,7 @@ def test_the_leading_export_of_ztool_is_known_only_by_its_name(read):
         (text(NAMES + ",Ydd", np.c_[HZ, FLAT, 2 * FLAT[:, 0]]), {}, "different values"),
         (text("f (MHz),Ydd,Ydq,Yqd,Yqq"), {}, "not known"),
         (text("f,Ydd [pu],Ydq [S],Yqd,Yqq"), {}, "units"),
+        (text("f,Ydd [mS],Ydq,Yqd,Yqq"), {}, "only some columns"),
         (text(NAMES[2:], FLAT), {}, "--frequencies"),
         (text(""), {}, "--columns"),
         (text(extra=",5"), {}, "6 values under 5"),
@@ -318,10 +327,8 @@ def test_convert_merges_points_or_rescans(run):
             "rescan_hz"
         ]
         write(device(droop(np.array(asked or [3.0]))), f"extra{k}.csv")
-        assert (
-            run("convert", scan, f"extra{k}.csv", "--rescan", "-o", scan := f"merged{k}.h5").code
-            == 0
-        )
+        assert run("convert", scan, f"extra{k}.csv", "--rescan", "-o", f"merged{k}.h5").code == 0
+        scan = f"merged{k}.h5"
     assert run("check", scan, "--m", THREE_SEGMENT).code == 0
     write(device(droop(), unit="S"), "siemens.h5")
     assert "different units" in run("convert", coarse, "siemens.h5", "-o", "x.h5").err

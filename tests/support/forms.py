@@ -95,7 +95,8 @@ def table_rows(columns, rng):
         names, rows = [*names, "Remark"], [[*row, "ok"] for row in rows]
     if rng.random() < 0.3:
         rows.insert(rng.integers(len(rows)), pick(rng, [[], ["# checked again"]]))
-    return pick(rng, [[], [["Scan of unit 7 (Prüfstand)"], []], [["# exported 2024-01-02"]]]) + [
+    return [
+        *pick(rng, [[], [["Scan of unit 7 (Prüfstand)"], []], [["# exported 2024-01-02"]]]),
         list(names),
         *rows,
     ]

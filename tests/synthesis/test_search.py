@@ -10,8 +10,18 @@ from pnpcert.models.vsm import VirtualMachine
 from pnpcert.studies.region import stiff_source_limit
 from pnpcert.synthesis import demands
 from tests.support.devices import (
-    EYE, HZ, THREE, J, dense_margin, device, droop, droop_model, line, white_box, with_noise,
-)  # fmt: skip
+    EYE,
+    HZ,
+    THREE,
+    J,
+    dense_margin,
+    device,
+    droop,
+    droop_model,
+    line,
+    white_box,
+    with_noise,
+)
 
 WIDE = np.geomspace(1, 1000, 400)
 RAYS = [((0.03, 0.005), 0.915), ((0.025, 0.01), 1.097), ((0.01, 0.0175), 1.705)]

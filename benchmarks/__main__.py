@@ -1,0 +1,16 @@
+"""`python -m benchmarks [speed] [soundness]`, from the repository's root: both by default."""
+
+import os
+import platform
+import sys
+
+from benchmarks import soundness, speed
+
+PARTS = {"speed": speed.main, "soundness": soundness.main}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - PARTS.keys():
+        sys.exit(f"no benchmark {unknown.pop()!r}: choose from {', '.join(PARTS)}")
+    print(f"Python {platform.python_version()}, {platform.machine()}, {os.cpu_count()} cores")
+    for name in sys.argv[1:] or PARTS:
+        PARTS[name]()
