@@ -1,5 +1,6 @@
 """Speed and memory, as ratios whose two sides are measured in the same run. Needs a Unix."""
 
+import compileall
 import shutil
 import subprocess
 import sys
@@ -70,6 +71,7 @@ def types(folder: Path, count: int, points: int, samples: int) -> list[Path]:
 
 
 def main() -> None:
+    compileall.compile_dir(Path(pnpcert.__file__).parent, quiet=1)  # as an install does
     print("\n| Work | Time | Against | Ratio | Memory | Target |\n|---|---|---|---|---|---|")
     with tempfile.TemporaryDirectory() as name, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # cvxpy remarks on the size of the paper's program

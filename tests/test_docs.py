@@ -60,7 +60,7 @@ def follow(page, run, monkeypatch):
             # The studies are run small here; their full figures are the benchmarks' job.
             small = {
                 "validate": ["--cases", 4, "-j", 1],
-                "region": ["--rays", 2, "--no-synthesis", "-j", 1],
+                "region": ["--rays", 2, "--placements", 1, "--no-synthesis", "-j", 1],
             }
             found = run(*words[1:], *small.get(words[1], []))
             assert found.code == code, (command, found.out, found.err)

@@ -163,9 +163,7 @@ _READING = stacked(
         metavar="NAMES",
         help="Each column's name in order (- skips one), or NEW=OLD pairs.",
     ),
-    click.option(
-        "--frequencies", metavar="SOURCE", help="A file beside the scan, log:LO:HI or lin:LO:HI."
-    ),
+    click.option("--frequencies", metavar="SOURCE", help="A file of them, log:LO:HI or lin:LO:HI."),
     click.option("--group", metavar="COLUMN", help="The column that names the operating points."),
 )
 

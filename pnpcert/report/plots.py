@@ -59,7 +59,7 @@ def eigenvalue_plot(point: Spectrum, result: DeviceResult, standard: Standard) -
     """Both eigenvalues without and with the multiplier, then the least along the homotopy."""
     with figure(_WIDTH, 2.5, layout=None) as drawn:
         before, after, path = drawn.subplots(1, 3, sharey=True)
-        drawn.subplots_adjust(0.09, 0.27, 0.98, 0.9, wspace=0.08)
+        drawn.subplots_adjust(0.09, 0.27, 0.98, 0.9, wspace=0.16)
         handles: dict[str, Any] = {}
         for lo, hi, m in stretches(standard):
             inside = (point.frequency_hz >= lo) & (point.frequency_hz <= hi)
@@ -90,6 +90,8 @@ def eigenvalue_plot(point: Spectrum, result: DeviceResult, standard: Standard) -
         titles = ("Eigenvalues of Herm(Y)", "Eigenvalues of Herm(m Y)", "Margin along the homotopy")
         for axes, title in zip((before, after, path), titles, strict=True):
             axes.set_title(title)
+            if axes is not before:
+                axes.axhline(0, color="black", lw=0.7)
             _frame(axes, standard.band_hz, standard)
         _signed(before)
         before.set_ylabel("share of the norm")

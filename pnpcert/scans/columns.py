@@ -301,7 +301,7 @@ def _frequencies(columns: Sequence[Column], count: int, clues: Clues) -> Array:
 
 
 def _supplied(count: int, clues: Clues) -> Array:
-    """The frequencies of `--frequencies`: a rule, or a file that lies beside the scan."""
+    """The frequencies of `--frequencies`: a rule, or a file named from the scan's folder."""
     given = clues.given("frequencies")
     if given is None:
         raise PnpcertError(

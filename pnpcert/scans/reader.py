@@ -1,6 +1,7 @@
 """Read any scan file: tell its container by its first bytes, and hand it to that reader."""
 
 import os
+from contextlib import suppress
 from pathlib import Path
 
 import msgspec
@@ -24,7 +25,7 @@ def read_scan(path: files.PathLike, options: ReadOptions | None = None) -> Devic
     """Read a scan or a state-space model. `options` say what the file does not."""
     with located(os.fspath(path)):
         data = files.read_bytes(path)
-        clues = Clues(Path(path), files.typed(msgspec.to_builtins(options or {}), ReadOptions))
+        clues = Clues(Path(path), _validated(options or ReadOptions(), Path(path).parent))
         sidecar = Path(os.fspath(path) + SIDECAR_SUFFIX)
         if sidecar.exists():
             text = clues.companion("sidecar", sidecar)
@@ -49,9 +50,21 @@ def read_scan(path: files.PathLike, options: ReadOptions | None = None) -> Devic
         return Device(points, name=name, f0_hz=f0_hz, unit=unit, reading=reading)
 
 
+def _validated(options: ReadOptions, folder: Path) -> ReadOptions:
+    """The options as they are recorded: a file of frequencies is named from the scan's folder."""
+    options = files.typed(msgspec.to_builtins(options), ReadOptions)
+    if options.frequencies:
+        places = [folder / options.frequencies, Path(options.frequencies)]
+        with suppress(StopIteration, ValueError):  # a rule and no file, or another drive
+            found = os.path.relpath(next(filter(Path.is_file, places)), folder)
+            return msgspec.structs.replace(options, frequencies=Path(found).as_posix())
+    return options
+
+
 def companion_paths(path: Path, options: ReadOptions | None) -> list[Path]:
     """The other files that reading a scan may open."""
-    listed = [path.parent / options.frequencies] if options and options.frequencies else []
+    name = _validated(options or ReadOptions(), path.parent).frequencies
+    listed = [path.parent / name] if name else []
     return [Path(f"{path}{SIDECAR_SUFFIX}"), path.parent / "settings.csv", *listed]
 
 

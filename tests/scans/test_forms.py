@@ -138,6 +138,18 @@ def test_operating_points(read, content, labels):
     assert found.labels == labels and same(found.points[0]) and same(found.points[1], 2 * Y)
 
 
+def test_a_file_of_frequencies_is_found_from_here_and_again_by_verify(run, tmp_path):
+    point = droop()
+    (tmp_path / "data").mkdir()
+    np.savez("data/y.npz", Y=point.admittance)
+    np.savetxt("data/f.txt", point.frequency_hz)
+    arguments = ("data/y.npz", "--m", THREE_SEGMENT, "--frequencies", "data/f.txt")
+    assert run("check", *arguments, "--json", "data/f.txt").code == 2
+    assert run("check", *arguments, "--json", "c.json").code == run("verify", "c.json").code == 0
+    np.savetxt("data/f.txt", point.frequency_hz, fmt="%.12g")
+    assert run("verify", "c.json").code == 1
+
+
 def test_runs_are_repeats_and_not_operating_points(read):
     (point,) = read(text(NAMES + ",run", extra=",1") + text("", np.c_[HZ, 1.1 * FLAT], ",2")).points
     assert point.error == pytest.approx(0.1 / 1.05)
