@@ -127,6 +127,12 @@ def sampled(device: Device, band: tuple[float, float]) -> Device:
     return replace(device, points=points)
 
 
+def distinct_names(devices: Sequence[Device]) -> list[str]:
+    """Each device's name, or its file where another has that name too."""
+    names = [device.name for device in devices]
+    return [d.source if names.count(d.name) > 1 else d.name for d in devices]
+
+
 def _label(point: Spectrum) -> str:
     values = {"P": point.p_pu, "Q": point.q_pu, "V": point.v_pu}
     stated = " ".join(f"{key}={value:g}" for key, value in values.items() if value is not None)

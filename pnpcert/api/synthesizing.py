@@ -23,7 +23,7 @@ from pnpcert.documents.standard_file import load
 from pnpcert.errors import PnpcertError
 from pnpcert.files import PathLike
 from pnpcert.reading import ReadOptions
-from pnpcert.spectrum import Device
+from pnpcert.spectrum import Device, distinct_names
 from pnpcert.standard import Band, Standard, scope_faults
 
 if TYPE_CHECKING:
@@ -128,16 +128,16 @@ def _without_standard(
     """`trials` are the verdicts under a candidate that was found but could not be proved."""
     conflicts, remedies, message = list(outcome.conflicts), list(outcome.remedies), outcome.message
     results = []
-    for k, device in enumerate(devices):
-        own = [each.band_hz for each in outcome.conflicts if device.name in each.types]
+    for k, (device, name) in enumerate(zip(devices, distinct_names(devices), strict=True)):
+        own = [each.band_hz for each in outcome.conflicts if name in each.types]
         notes = trials[k].notes if trials else []
         modes = [each for each in map(stiff_source, device.points) if each.status == "unstable"]
         if modes:
             hz, message = modes[0].hz or 0.0, "No standard exists."
             notes = [f"It is unstable alone on a stiff source, at {words.number(hz)} Hz."]
             if not own:
-                conflicts.append(Conflict(band_hz=(hz, hz), types=[device.name]))
-            remedies = [f"Leave out {device.name}, or retune it: no standard can admit it."]
+                conflicts.append(Conflict(band_hz=(hz, hz), types=[name]))
+            remedies = [f"Leave out {name}, or retune it: no standard can admit it."]
         results.append(
             DeviceResult(
                 **scan_fields(device, request.f0_hz),

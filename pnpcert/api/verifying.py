@@ -118,10 +118,10 @@ def _proof(document: dict[str, Any], folder: Path) -> tuple[str, list[str]]:
 
 
 def _place(record: StandardRecord | ScanRecord, folder: Path) -> Path:
-    """Where a named file is now: where the document says, or else beside the document."""
+    """Where a named file is now: where the document says, beside it, or as named from here."""
     if record.file is None:
         raise PnpcertError(f"{record.name!r} came from memory, so there is no file to recheck")
-    places = [folder / record.file, folder / Path(record.file).name]
+    places = [folder / record.file, folder / Path(record.file).name, Path(record.file)]
     found = next((place for place in places if place.is_file()), None)
     if found is None and record.sha256 is not None:
         raise PnpcertError(f"it names {record.file}, which is missing: put that file beside it")

@@ -18,7 +18,7 @@ from pnpcert.models.catalogue import KINDS, build, parsed_parameters, spectrum
 from pnpcert.models.equations import settle
 from pnpcert.report.terminal import Page, progress_bar
 from pnpcert.scans.native import scan_bytes
-from pnpcert.spectrum import MODEL_BAND_HZ, Device
+from pnpcert.spectrum import Device
 
 _PARAMETERS = "\n".join(
     f"{kind}: " + " ".join(f"{f.name}={f.default:g}" for f in fields(model)[1:]) + "\n"
@@ -57,14 +57,7 @@ def _setpoint(name: str, what: str) -> Callable[[shared.Command], shared.Command
     metavar="HZ",
     help="The nominal frequency.  [default: 50]",
 )
-@click.option(
-    "--band",
-    type=shared.POSITIVE,
-    nargs=2,
-    default=MODEL_BAND_HZ,
-    metavar="LO HI",
-    help="In Hz.  [default: 1 1000]",
-)
+@shared.model_band
 @click.option(
     "--samples",
     type=click.IntRange(2, limits.SAMPLES),

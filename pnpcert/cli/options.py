@@ -11,6 +11,7 @@ import click
 
 from pnpcert.reading import ReadOptions
 from pnpcert.scans.reader import FORMATS, SIDECAR_SUFFIX
+from pnpcert.spectrum import MODEL_BAND_HZ
 
 Command = Callable[..., Any]
 
@@ -89,6 +90,14 @@ band = click.option(
     nargs=2,
     metavar="LO HI",
     help="The band in Hz.  [default: what all scans share]",
+)
+model_band = click.option(
+    "--band",
+    type=POSITIVE,
+    nargs=2,
+    default=MODEL_BAND_HZ,
+    metavar="LO HI",
+    help="Where the model is sampled, in Hz.  [default: 1 1000]",
 )
 scan_error = click.option(
     "--scan-error",

@@ -12,7 +12,6 @@ from pnpcert.cli.output import Outputs
 from pnpcert.errors import PnpcertError
 from pnpcert.models.droop import Droop
 from pnpcert.report.terminal import Page, progress_bar
-from pnpcert.spectrum import MODEL_BAND_HZ
 from pnpcert.standard import scope_faults
 
 
@@ -42,14 +41,7 @@ from pnpcert.standard import scope_faults
     metavar="MIN MAX",
     help="For synthesis.  [default: 0.02 1]",
 )
-@click.option(
-    "--band",
-    type=shared.POSITIVE,
-    nargs=2,
-    default=MODEL_BAND_HZ,
-    metavar="LO HI",
-    help="For synthesis.  [default: 1 1000]",
-)
+@shared.model_band
 @click.option("--no-synthesis", is_flag=True, help="Leave out the region that synthesis reaches.")
 @click.option(
     "--coupling",

@@ -9,8 +9,6 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
-from pnpcert.errors import PnpcertError
-
 BLUE, ORANGE, GREEN, RED, PURPLE, GREY = (
     "#1f5fa8",
     "#c96a00",
@@ -20,7 +18,6 @@ BLUE, ORANGE, GREEN, RED, PURPLE, GREY = (
     "#6b7280",
 )
 PALETTE = [BLUE, ORANGE, GREEN, PURPLE, RED, "#0e8a94", "#8a5a2b"]
-SUFFIXES = (".png", ".svg", ".pdf")
 
 _STYLE: dict[Any, Any] = {
     "font.size": 8.5,
@@ -50,8 +47,6 @@ def figure(width: float, height: float, layout: Any = "constrained") -> Iterator
 def rendered(drawn: Figure, path: str | Path) -> bytes:
     """The figure in the format that the path's suffix names."""
     suffix = Path(path).suffix.lower()
-    if suffix not in SUFFIXES:
-        raise PnpcertError(f"{path}: a plot is written as {', '.join(SUFFIXES)}")
     buffer = io.BytesIO()
     metadata = {"Date": None, "Creator": None} if suffix == ".svg" else None
     drawn.savefig(buffer, format=suffix[1:], dpi=160, metadata=metadata)

@@ -11,7 +11,8 @@ from pnpcert import limits, words
 from pnpcert.errors import PnpcertError, located
 from pnpcert.matrices import Array
 from pnpcert.scans import statements
-from pnpcert.scans.columns import Column, assemble, lists_columns, renamed
+from pnpcert.scans.assembly import assemble
+from pnpcert.scans.columns import Column, lists_columns, renamed
 from pnpcert.scans.headings import heading
 from pnpcert.scans.raw import Clues, RawPoint
 from pnpcert.scans.tree import Node, as_vector

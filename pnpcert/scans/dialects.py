@@ -4,23 +4,20 @@ import csv
 import io
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pnpcert import files
 from pnpcert.errors import PnpcertError, damaged, located
 from pnpcert.scans import statements
+from pnpcert.scans.columns import Column
 from pnpcert.scans.headings import plain, words_of
 from pnpcert.scans.raw import REFERENCE, Clues
-
-if TYPE_CHECKING:
-    from pnpcert.scans.columns import Column
 
 NATIVE_HEADINGS = ["f_hz"] + [f"y{e}_{p}" for e in ("dd", "dq", "qd", "qq") for p in ("re", "im")]
 
 
-def adjusted(columns: Sequence["Column"], clues: Clues) -> list["Column"]:
+def adjusted(columns: Sequence[Column], clues: Clues) -> list[Column]:
     """The columns in the usual meaning of their names, with the tool's conventions noted."""
     names = {plain(column.heading.text): column for column in columns}
     forced = clues.given("format")
@@ -48,9 +45,7 @@ def require_version(version: object) -> None:
         )
 
 
-def _motulator(
-    columns: Sequence["Column"], voltage: "Column | None", clues: Clues
-) -> list["Column"]:
+def _motulator(columns: Sequence[Column], voltage: Column | None, clues: Clues) -> list[Column]:
     """motulator writes the input first: its Y_qd is row d, column q."""
     angle = float(np.angle(voltage.values()[0], deg=True)) if voltage else 0.0
     known = {**REFERENCE, "frame_angle_deg": round(angle, 6) + 0.0}
@@ -63,7 +58,7 @@ def _motulator(
     ]
 
 
-def _imtb(columns: Sequence["Column"], clues: Clues) -> list["Column"]:
+def _imtb(columns: Sequence[Column], clues: Clues) -> list[Column]:
     """Energinet's IMTB gives the device as Zdut, and may add the grid's side as Znet."""
     clues.recognise("imtb", unit="S", frequency_unit="Hz", **REFERENCE)
     device = [column for column in columns if "net" not in column.heading.tags]

@@ -12,8 +12,9 @@ from pnpcert import limits
 from pnpcert.errors import PnpcertError, located
 from pnpcert.matrices import Array
 from pnpcert.scans import grouping, statements
+from pnpcert.scans.assembly import assemble
 from pnpcert.scans.cells import Cell, Row, decimal_mark, is_number, numbers
-from pnpcert.scans.columns import Column, assemble, lists_columns, renamed
+from pnpcert.scans.columns import Column, lists_columns, renamed
 from pnpcert.scans.headings import heading, plain
 from pnpcert.scans.raw import Clues, RawPoint
 

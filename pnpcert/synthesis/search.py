@@ -12,7 +12,7 @@ from pnpcert.criterion.margin import ROUNDING
 from pnpcert.criterion.proof import Contradiction
 from pnpcert.criterion.rescan import filled
 from pnpcert.matrices import EYE, hermitian, least
-from pnpcert.spectrum import Device, sampled
+from pnpcert.spectrum import Device, distinct_names, sampled
 from pnpcert.standard import Band, Segment
 from pnpcert.synthesis import conflicts
 from pnpcert.synthesis.demands import FEASIBLE, Demands, Request
@@ -74,12 +74,12 @@ def search(
 def _active_above(demands: Demands, hz: float | None, devices: Sequence[Device]) -> list[Conflict]:
     top = demands.request.band_hz[1]
     found = []
-    for k, device in enumerate(devices if hz is not None and hz < top else []):
+    for k, name in enumerate(distinct_names(devices) if hz is not None and hz < top else []):
         probes = demands.only([k]).on(hz or 0.0, top)[1]
         active = (least(hermitian(EYE, probes.y)) <= ROUNDING) & probes.sampled
         if active.any():
             band = (float(probes.hz[active].min()), float(probes.hz[active].max()))
-            found.append(Conflict(band_hz=band, types=[device.name]))
+            found.append(Conflict(band_hz=band, types=[name]))
     return found
 
 
@@ -87,7 +87,7 @@ def _explained(
     demands: Demands, devices: Sequence[Device], plan: Plan, blocked: list[Band], progress: Progress
 ) -> Outcome:
     """Prove the conflicts that the scans' errors cannot explain."""
-    names = [device.name for device in devices]
+    names = distinct_names(devices)
     scope = demands.request.scope()
 
     def proved(band: Band, trials: Sequence[Band]) -> tuple[Conflict, Contradiction] | None:
