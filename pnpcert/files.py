@@ -72,6 +72,8 @@ def _plausibility(data: bytes, code_page: str) -> int:
 
 
 def parse_json(data: bytes) -> Any:
+    if data.startswith((b"\x89HDF", b"PK", b"MATLAB", b"\xd0\xcf")):
+        raise PnpcertError("this is a scan or another binary file, where JSON is needed")
     try:
         return json.loads(decode(data), object_pairs_hook=_once_each, parse_constant=_not_a_number)
     except json.JSONDecodeError as error:
@@ -102,7 +104,10 @@ def typed(value: Any, kind: type[T]) -> T:
     try:
         return msgspec.convert(value, kind, strict=False)
     except msgspec.ValidationError as error:
-        raise PnpcertError(f"{error}: correct that field") from error
+        remedy = "correct that field"
+        if "unknown field" in str(error) and " - at " not in str(error):
+            remedy = f"use one of {', '.join(getattr(kind, '__struct_encode_fields__', ()))}"
+        raise PnpcertError(f"{error}: {remedy}") from error
 
 
 def to_json(value: object) -> bytes:

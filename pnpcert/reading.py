@@ -36,6 +36,7 @@ class ReadOptions(
     columns: str | None = None
     frequencies: str | None = None
     group: str | None = None
+    sheets: str | None = None
 
 
 class Convention(msgspec.Struct, frozen=True):

@@ -173,6 +173,7 @@ _READING = stacked(
         help="Each column's name in order (- skips one), or NEW=OLD pairs.",
     ),
     click.option("--frequencies", metavar="SOURCE", help="A file of them, log:LO:HI or lin:LO:HI."),
+    click.option("--sheets", metavar="NAME,NAME", help="Read only these sheets of a workbook."),
     click.option("--group", metavar="COLUMN", help="The column that names the operating points."),
 )
 

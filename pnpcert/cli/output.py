@@ -63,6 +63,10 @@ class Outputs:
         def page(path: Path) -> bytes:
             from pnpcert.report.html import report
 
+            if path.suffix.lower() == ".pdf":
+                raise PnpcertError(
+                    f"{path}: the report is HTML: name it .html, and print it to PDF"
+                )
             return report(
                 portable(certificate, path.parent), job, standard, device_at, with_spectra
             )

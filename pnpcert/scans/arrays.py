@@ -22,10 +22,15 @@ def read_tree(root: Node, clues: Clues) -> list[RawPoint]:
     clues.format = "arrays"
     nodes = list(_walk(root, (), [], {}, clues))
     found: list[RawPoint] = []
+    # A file's only frequencies serve every group, wherever they are kept.
+    everywhere = list({id(each[2]): each[2] for each in nodes if each[2]}.values())
     for path, node, frequencies, setpoint in nodes:
+        frequencies = frequencies or (everywhere[0] if len(everywhere) == 1 else [])
         with located("/".join(path)):
             # A model stored beside samples vouches for nothing: both are judged.
             points = _models(node, clues) + _samples(node, frequencies, clues)
+        if path and not points and sum(a.size > 8 for a in node.arrays.values()) >= 4:
+            clues.note(f"The group {'/'.join(path)!r} holds no scan, and was not read.")
         limits.at_most(len(found) + len(points), limits.POINTS, "operating points")
         for k, point in enumerate(points):
             point.label = " ".join([*path, *([f"point {k + 1}"] if len(points) > 1 else [])])
@@ -145,6 +150,10 @@ def _samples(node: Node, frequencies: list[Column], clues: Clues) -> list[RawPoi
         for (name, values), (i, j) in product(stacks.items(), product(range(size), repeat=2)):
             # In the name of a whole matrix, such as Ydq, the letters give the frame.
             named = heading(name)
+            if named.entry == (1, 0) and not named.numbered:
+                raise PnpcertError(
+                    f"the name {name!r} may mean the order (q, d): reorder it and call it Y or Z"
+                )
             if named.part and np.iscomplexobj(values):  # Y_b is then a name, not a susceptance
                 named = replace(named, part=None, tags=(*named.tags, named.part))
             tags = (*named.tags, str(named.entry)) if named.numbered else named.tags

@@ -17,7 +17,7 @@ from pnpcert.scans.entries import AGREEMENT, matrix_of, size_of
 from pnpcert.scans.frequencies import frequencies_of
 from pnpcert.scans.raw import Clues, RawPoint
 
-_ERRORS = {"std", "stdev", "err", "error", "unc", "uncertainty", "sigma", "var", "coherence"}
+_ERRORS = {"std", "stdev", "err", "error", "unc", "uncertainty", "sigma", "var", "coh", "coherence"}
 
 Key = tuple[str | None, str | None, tuple[str, ...]]
 """What tells matrices apart: quantity, frame and any other words."""
@@ -42,6 +42,8 @@ def assemble(columns: Sequence[Column], clues: Clues) -> RawPoint:
         )
     if unread := [repr(g[0].heading.text) for key, g in groups.items() if key not in complete]:
         clues.note(f"Columns like {words.listed(unread, most=4)} were not read.")
+    if tags := sorted({tag for key in complete for tag in key[2]} - {"dut"}):
+        clues.note(f"In the headings, {words.listed(tags)} was read as a name and not as a unit.")
     point, *others = (matrix_of(group, key[0], key[1], clues) for key, group in complete.items())
     assert point.matrices is not None
     for other in (np.asarray(each.matrices) for each in others):
@@ -118,7 +120,7 @@ def _refusal(columns: Sequence[Column], groups: dict[Key, list[Column]]) -> str:
     seen = words.listed([repr(each.text) for each in headings], most=10)
     if not groups:
         if any(each.quantity or each.part for each in headings):
-            return f"{SCALAR} (the columns are {seen})"
+            return f"{SCALAR}, with columns for all four entries (the columns are {seen})"
         return f"no column names an entry of a 2x2 matrix (they are {seen}): {NAME_THEM}"
     (_, frame, _), group = max(groups.items(), key=lambda item: len(item[1]))
     entries = {column.heading.entry for column in group}

@@ -75,6 +75,8 @@ def _from_samples(point: RawPoint, clues: Clues, left: Array, right: Array) -> S
         clues.note(
             f"{repeats} of {len(hz)} samples {what}. They disagree by up to "
             f"{words.percent(spectrum.error.max())}, which is carried as scan error."
+            + " If they are different operating points, part them, as with --group."
+            * bool(spectrum.error.max() > 0.05 and (hz >= 0).all())
         )
     return spectrum
 

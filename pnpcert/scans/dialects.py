@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -11,7 +12,7 @@ from pnpcert import files
 from pnpcert.errors import PnpcertError, damaged, located
 from pnpcert.scans import statements
 from pnpcert.scans.columns import Column
-from pnpcert.scans.headings import plain, words_of
+from pnpcert.scans.headings import plain
 from pnpcert.scans.raw import REFERENCE, Clues
 
 NATIVE_HEADINGS = ["f_hz"] + [f"y{e}_{p}" for e in ("dd", "dq", "qd", "qq") for p in ("re", "im")]
@@ -21,7 +22,7 @@ def adjusted(columns: Sequence[Column], clues: Clues) -> list[Column]:
     """The columns in the usual meaning of their names, with the tool's conventions noted."""
     names = {plain(column.heading.text): column for column in columns}
     forced = clues.given("format")
-    excitation = any(words_of(column.heading.text)[:2] == ["f", "e"] for column in columns)
+    excitation = any(re.match(r"(?i)f[\s_]+e\b", column.heading.text) for column in columns)
     if forced == "motulator" or (forced is None and (excitation or {"ig0", "ug0"} <= names.keys())):
         return _motulator(columns, names.get("ug0"), clues)
     if clues.accepts("imtb") and any(name.startswith("zdut") for name in names):

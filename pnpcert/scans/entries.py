@@ -63,7 +63,12 @@ def _entry(columns: Sequence[Column], common_unit: str | None, clues: Clues) -> 
     parts: dict[str | None, list[Array]] = defaultdict(list)
     cartesian = {"re", "im"} <= {column.heading.part for column in columns}
     for each, read in columns:
-        values, part = read(), each.part
+        if each.sign is None:
+            raise PnpcertError(
+                f"the heading {each.text!r} holds arithmetic, which is not read: "
+                "export plain Y or Z, or rename the column with --columns"
+            )
+        values, part = each.sign * read(), each.part
         if part is not None and values.imag.any():
             raise PnpcertError(
                 f"the column {each.text!r} holds complex numbers: correct its heading"

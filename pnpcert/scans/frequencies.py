@@ -19,6 +19,7 @@ _HARMLESS = {
     "axis", "data", "excitation", "inj", "injected", "injection", "list", "pert", "perturbation",
     "points", "scan", "sweep", "test", "vec", "vector",
 }  # fmt: skip
+_SCALES = {"k", "m", "kilo", "log", "log10"}
 
 
 def frequencies_of(columns: Sequence[Column], count: int, clues: Clues) -> Array:
@@ -34,15 +35,11 @@ def frequencies_of(columns: Sequence[Column], count: int, clues: Clues) -> Array
                 f"{each.text!r} is a stationary-frame frequency: give the dq frame's"
             )
         strange = set(each.tags) - _HARMLESS
-        if strange & {"log", "log10"} or (
-            strange and not unit and not clues.given("frequency_unit")
-        ):
+        if strange & _SCALES or (strange and not unit and not clues.given("frequency_unit")):
             raise PnpcertError(
                 f"the unit of {each.text!r} is not known: give it in Hz, kHz or rad/s, "
                 "and pass --frequency-unit"
             )
-        if unit:
-            clues.record("frequency_unit", unit, "file")
         values = read()
         if len(values) != count:
             raise PnpcertError(f"{each.text!r} has {len(values)} frequencies for {count} samples")
@@ -50,7 +47,7 @@ def frequencies_of(columns: Sequence[Column], count: int, clues: Clues) -> Array
             raise PnpcertError(
                 f"{each.text!r} holds a NaN, infinite or complex frequency: correct it"
             )
-        readings.append(values.real * HERTZ[unit or clues.settle("frequency_unit", "Hz")])
+        readings.append(values.real * HERTZ[clues.settle("frequency_unit", "Hz", stated=unit)])
     if not all(np.allclose(other, readings[0], rtol=1e-3) for other in readings[1:]):
         names = words.listed([repr(column.heading.text) for column in found])
         raise PnpcertError(
@@ -64,7 +61,8 @@ def _supplied(count: int, clues: Clues) -> Array:
     given = clues.given("frequencies")
     if given is None:
         raise PnpcertError(
-            "the file has no frequencies: pass --frequencies FILE, log:LO:HI or lin:LO:HI"
+            "no frequencies were found: name their column with --columns, or if there is none, "
+            "pass --frequencies FILE, log:LO:HI or lin:LO:HI"
         )
     limits.at_most(count, limits.TOTAL_SAMPLES, "samples")
     number = r"([+-]?\d+\.?\d*(?:e[+-]?\d+)?)"

@@ -50,7 +50,8 @@ def stacked(points: Sequence[RawPoint]) -> list[RawPoint]:
     found: dict[tuple[object, ...], list[RawPoint]] = {}
     hz = np.concatenate([np.unique(point.hz) for point in points if point.hz is not None])
     overlap = len(np.unique(hz)) < 0.9 * len(hz) or _interleaved(points)
-    titled = overlap and len({point.title for point in points} - {""}) > 1
+    titles = {point.title for point in points} - {""}
+    titled = overlap and len(titles) > 1 and not any(_REPEAT.match(plain(t)) for t in titles)
     for point in points:
         label = " ".join(filter(None, [point.title * titled, point.label]))
         key = (label, *point.setpoint.items(), point.quantity, point.frame, point.unit)
@@ -75,8 +76,11 @@ def _filled_down(cells: Sequence[str]) -> list[str]:
 
 
 def _interleaved(points: Sequence[RawPoint]) -> bool:
-    ranges = sorted((p.hz.min(), p.hz.max()) for p in points if p.hz is not None)
-    return any(below[1] > above[0] for below, above in pairwise(ranges))
+    """Whether these are ordered sweeps that run through one another's bands."""
+    sweeps = [p.hz for p in points if p.hz is not None]
+    ordered = all(len(hz) > 4 and len(set(np.sign(np.diff(hz)))) == 1 for hz in sweeps)
+    ranges = sorted((hz.min(), hz.max()) for hz in sweeps)
+    return ordered and any(below[1] > above[0] for below, above in pairwise(ranges))
 
 
 def _grouping_columns(hz: Array, others: Mapping[str, Sequence[str]], clues: Clues) -> list[str]:

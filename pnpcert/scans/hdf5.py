@@ -11,6 +11,7 @@ import numpy as np
 from pnpcert import limits
 from pnpcert.errors import PnpcertError, damaged
 from pnpcert.matrices import Array
+from pnpcert.scans.statements import key_of
 from pnpcert.scans.tree import Node
 
 _DEPTH = 12
@@ -104,7 +105,7 @@ def tree(file: Any, matlab: bool) -> Node:
             if matlab and facts.get("MATLAB_class") == "char":
                 node.facts[name] = "".join(map(chr, values.ravel()[:200]))
             else:
-                unit = facts.pop("unit", None) or facts.pop("units", None)
+                unit = next((facts.pop(k) for k in [*facts] if key_of(k) == "unit"), None)
                 node.add(f"{name} [{unit}]" if unit else name, values.T if matlab else values)
                 node.facts |= facts
         elif h5py.check_string_dtype(kind) and dataset.shape == ():

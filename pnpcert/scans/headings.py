@@ -8,14 +8,17 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 HERTZ = {"Hz": 1.0, "kHz": 1e3, "rad/s": 1 / (2 * math.pi)}
-UNITS = {
-    "pu": ("pu", 1.0),
-    **{f"{k}{name}": ("S", size) for k, size in (("", 1), ("m", 1e-3), ("u", 1e-6), ("k", 1e3))
-       for name in ("s", "siemens", "mho")},
-    **{f"{k}{name}": ("ohm", size) for k, size in (("", 1), ("m", 1e-3), ("k", 1e3), ("mega", 1e6))
-       for name in ("ohm", "ohms")},
+_PREFIXES = {
+    "": 1.0, "k": 1e3, "kilo": 1e3, "mega": 1e6, "m": 1e-3, "milli": 1e-3, "u": 1e-6, "micro": 1e-6,
+    "n": 1e-9,
 }  # fmt: skip
-_FREQUENCY_UNITS = {"hz": "Hz", "hertz": "Hz", "khz": "kHz", "radps": "rad/s", "rads": "rad/s"}
+_NAMES = {"s": "S", "siemens": "S", "mho": "S", "ohm": "ohm", "ohms": "ohm"}
+UNITS = {"pu": ("pu", 1.0)} | {
+    prefix + name: (kind, size)
+    for prefix, size in _PREFIXES.items()
+    for name, kind in _NAMES.items()
+}
+FREQUENCY_UNITS = {"hz": "Hz", "hertz": "Hz", "khz": "kHz", "radps": "rad/s", "rads": "rad/s"}
 _PHASE_UNITS = dict.fromkeys(["deg", "degs", "degree", "degrees"], "deg") | dict.fromkeys(
     ["rad", "radian", "radians"], "rad"
 )
@@ -44,8 +47,8 @@ _LETTERS = {
     "x": ("impedance", "im"),
 }
 _FREQUENCY = (
-    r"(?:f|fe|fdq|fp|fs|fd|frq|freqs?|frequenc(?:y|ies|e|ia)|frecuencia|frequenz|frekvens|(w|omega))"
-    rf"({'|'.join(_FREQUENCY_UNITS)})?"
+    r"(?:f|fe|fdq|fp|fs|fd|frq|freqs?|frequenc(?:y|ies|e|ia)|frecuencia|frequenz|frekvens"
+    rf"|(w|wout|omega|angular|kreisfrequenz))({'|'.join(FREQUENCY_UNITS)})?"
 )
 _FILLERS = {
     "part",
@@ -93,6 +96,8 @@ class Heading:
     phase_unit: str | None = None
     unit: str | None = None
     tags: tuple[str, ...] = ()
+    sign: int | None = 1
+    """-1 for a heading such as -Im(Z); None for one such as 1/Z, whose arithmetic is not read."""
 
 
 def plain(text: str) -> str:
@@ -112,9 +117,14 @@ def words_of(text: str) -> list[str]:
         (r"rad\s*(/|_|per|\s)\s*s(ec(ond)?)?(-1)?(?![a-z])", " radps "),
         (r"p\.\s?u\.?|per[ _-]unit", " pu "),
         (r"°", " deg "),
+        (r"(?<=[(\[])d b(?=[)\]])", "db"),
         (r"∠|φ|θ|^<", " phase "),
         (r"ω", "ohm"),
         (r"μ", "u"),
+        (r"1\s*/\s*ohms?|\bohms?\s*\^?\s*[-−]1|\ba/v\b", " siemens "),
+        (r"\bma/v\b|\ba/kv\b", " ms "),
+        (r"\bv/a\b", " ohm "),
+        (r"\bf[\s_]+e\b", "fe"),
         (r"α\s*β", " ab "),
         (r"(?<=[yz_(])([+-])([+-])", lambda m: "".join("pn"[sign == "-"] for sign in m.groups())),
         (r"(?<![a-z])([yz]?)(dc|[dqpn])[\s_,.-]+(dc|[dqpn])(?![a-z])", r"\1\2\3"),
@@ -133,22 +143,27 @@ def heading(text: str) -> Heading:
     words = words_of(text[:200])
     found = _matrix_heading(text, words)
     names = [match for word in words if (match := re.fullmatch(_FREQUENCY, word))]
-    units = [_FREQUENCY_UNITS[word] for word in words if word in _FREQUENCY_UNITS]
+    units = [FREQUENCY_UNITS[word] for word in words if word in FREQUENCY_UNITS]
     if found.quantity or found.part or not (names or len(units) == len(words) == 1):
         return found
-    units += [_FREQUENCY_UNITS[match[2]] for match in names if match[2]]
-    units += ["rad/s" for match in names if match[1]]
+    units += [FREQUENCY_UNITS[match[2]] for match in names if match[2]]
     tags = [
-        w
-        for w in words
-        if w not in _FREQUENCY_UNITS and w != "dq" and not re.fullmatch(_FREQUENCY, w)
+        w for w in words if w not in (*FREQUENCY_UNITS, "dq") and not re.fullmatch(_FREQUENCY, w)
     ]
+    # The name omega means rad/s only where no other word, such as /2pi, may say otherwise.
+    units += ["rad/s" for match in names if match[1] and not tags]
     frame = "stationary" if _STATIONARY & {*words} else None
     return Heading(text, True, units[0] if units else None, frame=frame, tags=tuple(tags))
 
 
+def _sign(text: str) -> int | None:
+    if re.search(r"(?i)[(|]\s*[-−]\s*[yz]|1\s*/\s*\(?[yz]|conj|[dq]\s*\^|inv\(", text):
+        return None
+    return -1 if re.match(r"\s*[-−]\s*[^\s-]", text) else 1
+
+
 def _matrix_heading(text: str, words: list[str]) -> Heading:
-    found, tags = Heading(text), []
+    found, tags = Heading(text, sign=_sign(text)), []
     pairs: list[str] = []
     for word in words:
         match = None if word in _FRAMES and word not in ("dq", "pn") else re.fullmatch(_WORD, word)
@@ -183,6 +198,10 @@ def _matrix_heading(text: str, words: list[str]) -> Heading:
             unit=unit or found.unit,
         )
     found = replace(found, tags=tuple(tags), numbered=found.entry is not None)
+    # A subscript may run into the symbol, as in Yinv_dd.
+    symbols = {tag[0] for tag in tags if tag[0] in "yz" and tag != "zero"}
+    if (pairs or found.entry) and not found.quantity and len(symbols) == 1:
+        found = replace(found, quantity=_QUANTITIES[symbols.pop()])
     if not pairs:
         return found
     found = replace(found, frame=found.frame or ("dq" if pairs[-1][0] in "dq" else "sequence"))

@@ -22,7 +22,8 @@ def mat_tree(data: bytes) -> Node:
     from scipy.io import loadmat
 
     with damaged("MAT file"), warnings.catch_warnings():
-        warnings.simplefilter("error")
+        warnings.simplefilter("error", UserWarning)  # how SciPy tells of an unreadable variable
+        warnings.simplefilter("ignore", DeprecationWarning)
         _Audit("<" if data[126:128] == b"IM" else ">").variables(memoryview(data)[128:])
         root = Node()
         for name, value in loadmat(io.BytesIO(data)).items():

@@ -31,6 +31,10 @@ def read_scan(path: files.PathLike, options: ReadOptions | None = None) -> Devic
             text = clues.companion("sidecar", sidecar)
             with located(sidecar.name):
                 clues.sidecar = files.typed(files.parse_json(text), ReadOptions)
+        elif Path(path).with_suffix(SIDECAR_SUFFIX).exists():
+            raise PnpcertError(
+                f"the sidecar beside it lacks its suffix: rename that {sidecar.name}"
+            )
         if clues.given("format") not in (None, *FORMATS):
             raise PnpcertError(f"the format must be one of {', '.join(FORMATS)}")
         # Overflow and NaN are found and named where the numbers are validated.

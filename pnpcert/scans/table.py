@@ -36,10 +36,15 @@ def read_sheets(sheets: Sequence[tuple[str, Sequence[Row]]], clues: Clues) -> li
     """The operating points of every sheet. A text file is one sheet without a name."""
     clues.format = "table"
     # Statements are gathered from all sheets first, since any may hold for the whole file.
+    wanted = [name.strip() for name in (clues.given("sheets") or "").split(",") if name.strip()]
+    if unknown := set(wanted) - {name for name, _ in sheets}:
+        raise PnpcertError(f"--sheets: there is no sheet {unknown.pop()!r}: check its spelling")
     found = []
     for name, rows in sheets:
-        with located(name and f"sheet {name!r}"):
-            found.append((name, list(_blocks(rows, clues))))
+        if name in wanted or not wanted:
+            with located(name and f"sheet {name!r}"):
+                blocks = list(_blocks(rows, clues))
+                found.append((name, blocks if len(sheets) == 1 else _if_scan(blocks, rows)))
     scans = [(name, blocks) for name, blocks in found if blocks]
     if not scans:
         raise PnpcertError(
@@ -58,6 +63,18 @@ def read_sheets(sheets: Sequence[tuple[str, Sequence[Row]]], clues: Clues) -> li
     return points
 
 
+def _if_scan(blocks: list[Block], rows: Sequence[Row]) -> list[Block]:
+    """A sheet of notes is passed over, but never one that could be another operating point."""
+    if any(heading(name).entry for block in blocks for name in block.names):
+        return blocks
+    if sum(sum(map(is_number, row.cells)) >= 5 for row in rows[:300]) >= 5:
+        raise PnpcertError(
+            "it holds a table, but no heading names an entry of a 2x2 matrix: correct its "
+            "headings, or list the sheets to read with --sheets"
+        )
+    return []
+
+
 def _blocks(rows: Sequence[Row], clues: Clues) -> Iterator[Block]:
     block: Block | None = None
     pending: list[Row] = []
@@ -69,14 +86,15 @@ def _blocks(rows: Sequence[Row], clues: Clues) -> Iterator[Block]:
             names, preamble = _header(pending, clues)
             setpoint = _absorbed(preamble, clues)
             title = " ".join(map(str, preamble[-1].cells)).strip("#%!/ ") if preamble else ""
-            if names or (block and setpoint and setpoint != block.setpoint):
+            if block and not names:
+                _passed_over(pending, clues)
+            if names or block:
                 if block:
                     yield block
+                    setpoint = setpoint if names else block.setpoint | setpoint
                 block = Block(names or (block.names if block else []), title, setpoint)
-            elif block is None:
-                _absorbed([row], clues)
             else:
-                _passed_over(pending, clues)
+                _absorbed([row], clues)
             pending = []
         if block:
             block.rows.append(row)
@@ -129,11 +147,18 @@ def _passed_over(rows: Sequence[Row], clues: Clues) -> None:
         clues.note("Lines of text among or below the numbers were passed over.")
 
 
+def _names_index(row: Row) -> bool:
+    """Whether a row holds only the frequency's name, as pandas writes it under the headings."""
+    found = heading(_text(row.cells[0]))
+    return len(_texts(row)) == 1 and found.frequency and not found.tags
+
+
 def _header(pending: Sequence[Row], clues: Clues) -> tuple[list[str] | None, Sequence[Row]]:
     """The column names among the rows before the data, and the rows that are left."""
     if lists_columns(clues):
         return renamed([], clues), pending
-    wide = [k for k, row in enumerate(pending) if len(_texts(row)) > 1][-4:]
+    index = [len(pending) - 1] if pending and _names_index(pending[-1]) else []
+    wide = ([k for k, row in enumerate(pending) if len(_texts(row)) > 1] + index)[-4:]
     lines = {k: renamed([_text(c).lstrip("#%!/ ") for c in pending[k].cells], clues) for k in wide}
 
     def entries(k: int) -> int:
@@ -143,7 +168,7 @@ def _header(pending: Sequence[Row], clues: Clues) -> tuple[list[str] | None, Seq
         """Whether a row holds only words, such as units, that qualify the names beside it."""
         found = [heading(name) for name in lines[k] if name.strip("-[]() ")]
         known = [each for each in found if not each.tags]
-        return len(known) > max(1, len(found) / 2) and not entries(k)
+        return k in index or (len(known) > max(1, len(found) / 2) and not entries(k))
 
     named = [k for k in wide if entries(k) or any(heading(name).frequency for name in lines[k])]
     if not named:
@@ -175,6 +200,10 @@ def _points(block: Block, clues: Clues) -> list[RawPoint]:
                 f"line {row.line} has {len(row.cells)} values under {len(names)} headings: "
                 "check the separator and the decimal mark, or name each column with --columns"
             )
+    for k, key in enumerate(map(statements.key_of, names)):
+        if key in ("unit", "frequency_unit"):
+            for cell in sorted({str(row.cells[k]) for row in rows if k < len(row.cells)} - {""}):
+                statements.absorb(key, cell, clues, {})
     used = [k for k, name in enumerate(names) if heading(name).entry]
     mark = decimal_mark(row.cells[k] for row in rows for k in used if k < len(row.cells))
 

@@ -12,6 +12,7 @@ from tests.support.devices import SAMPLES, THREE_SEGMENT, device, droop, droop_m
 HZ = np.geomspace(1, 2000, 12)
 Y = droop(HZ, p=0.5, q=0.2).admittance
 FLAT = Y.reshape(-1, 4)
+ENTRIES = ("dd", "dq", "qd", "qq")
 NAMES = "f,Ydd,Ydq,Yqd,Yqq"
 
 
@@ -92,6 +93,17 @@ REAL = np.c_[HZ, FLAT.view(float)]
         text("index,f,Ydd,Ydq,Yqd,Yqq", np.c_[np.arange(12), HZ, FLAT]),
         text("f,Ydd,Ydq,Yqd,Yqq,Zdd,Zdq,Zqd,Zqq", np.c_[HZ, FLAT, np.linalg.inv(Y).reshape(-1, 4)]),
         text(table=np.c_[HZ, FLAT][:6]) + "Page 2\n" + text(table=np.c_[HZ, FLAT][6:]) + "End\n",
+        text(",Ydd,Ydd,Ydq,Ydq,Yqd,Yqd,Yqq,Yqq\n,re,im,re,im,re,im,re,im\nf,,,,,,,,", REAL),
+        text("f," + ",".join(f"Re(Y{e}),-Im(Y{e})" for e in ENTRIES), REAL * np.r_[1, [1, -1] * 4]),
+        text(
+            "Angular frequency," + ",".join(f"Yinv_{e} [1/Ohm]" for e in ENTRIES),
+            np.c_[2 * np.pi * HZ, FLAT],
+        ),
+        "# Frequency in kHz\n# All values in mS\n" + text(table=np.c_[HZ / 1e3, 1e3 * FLAT]),
+        "# q axis lags d\n# Sign convention: generator\n"
+        + text(table=np.c_[HZ, FLAT * [-1, 1, 1, -1]]),
+        "# Current into the grid\n" + text(table=np.c_[HZ, -FLAT]),
+        "# Current positive into the converter\n" + text(),
         text("f_e,Y_dd,Y_qd,Y_dq,Y_qq"),
         text("F E,Y Dd,Y Qd,Y Dq,Y Qq"),
         text("f\tA-1_q\tA-1_d", np.c_[HZ, FLAT[:, ::-1] * [1, -1, -1, 1]], delimiter="\t"),
@@ -108,8 +120,7 @@ def test_options_name_columns_and_supply_frequencies(read, tmp_path):
     assert same(
         read(
             {"data": REAL},
-            columns="f,"
-            + ",".join(f"y{e}_{p}" for e in ("dd", "dq", "qd", "qq") for p in ("re", "im")),
+            columns="f," + ",".join(f"y{e}_{p}" for e in ENTRIES for p in ("re", "im")),
         ).points[0]
     )
     assert same(read({"H": Y}, frequencies="log:1:2000", quantity="admittance").points[0])
@@ -129,6 +140,7 @@ def test_options_name_columns_and_supply_frequencies(read, tmp_path):
         (text(NAMES + ",P", extra=",0") + text("", np.c_[HZ, 2 * FLAT], ",1"), ["P=0", "P=1"]),
         (text(NAMES + ",p_pu", extra=",0") + text("", np.c_[HZ, 2 * FLAT], ",1"), ["P=0", "P=1"]),
         ("Idle\n" + text() + "Full\n" + text(table=np.c_[HZ, 2 * FLAT]), ["Idle", "Full"]),
+        ("# P = 0\n" + text() + "# P = 1\n" + text("", np.c_[HZ, 2 * FLAT]), ["P = 0", "P = 1"]),
         ({"f": HZ, "Y": np.array([Y, 2 * Y])}, ["point 1", "point 2"]),
         ({"f": HZ, "a/Y": Y, "b/Y": 2 * Y}, ["a", "b"]),
     ],
@@ -169,6 +181,29 @@ def test_a_sheet_for_each_point_and_one_of_notes(tmp_path, writer):
     )
     found = read_scan(tmp_path / "s.xls")
     assert (found.labels, found.f0_hz) == (["a", "b"], 60) and same(found.points[1], 2 * Y)
+
+
+def test_a_sheet_that_may_be_an_operating_point_is_never_passed_over(tmp_path):
+    rows = [[f, *map(str, row)] for f, row in zip(HZ, FLAT, strict=True)]
+    sheets = {"a": [NAMES.split(","), *rows], "tones": [["f", "Amplitude", "Time"], [1, 2, 3]]}
+    forms.write_xlsx(tmp_path / "s.xlsx", sheets | {"b": [list("vwxyz"), *rows]})
+    with pytest.raises(PnpcertError, match=r"sheet 'b'.*--sheets"):
+        read_scan(tmp_path / "s.xlsx")
+    assert len(read_scan(tmp_path / "s.xlsx", ReadOptions(sheets="a,tones")).points) == 1
+
+
+@pytest.mark.parametrize(
+    ("title", "f0_hz"),
+    [
+        ("f0: 16,7 Hz", 16.7),
+        ("f0 = 0.4 kHz", 400),
+        ("f0 = 314.16 rad/s", 50),
+        ("Grid frequency: 59.98 Hz", 60),
+        ("Sweep f0 = 1 Hz to f1 = 400 Hz", None),
+    ],
+)
+def test_a_stated_nominal_frequency(read, title, f0_hz):
+    assert read(f"# {title}\n" + text()).f0_hz == f0_hz
 
 
 def test_a_dc_port_is_held_at_its_voltage_or_its_current(read):
@@ -239,7 +274,7 @@ def test_the_leading_export_of_ztool_is_known_only_by_its_name(read):
         ("# f0_hz: 60\n" + text(), {"f0_hz": 50}, "states 60 Hz"),
         (
             text(
-                "f," + ",".join(f"|Y{e}|,Y{e} phase" for e in ("dd", "dq", "qd", "qq")),
+                "f," + ",".join(f"|Y{e}|,Y{e} phase" for e in ENTRIES),
                 np.abs(REAL),
             ),
             {},
@@ -247,7 +282,7 @@ def test_the_leading_export_of_ztool_is_known_only_by_its_name(read):
         ),
         (
             text(
-                "f," + ",".join(f"|Y{e}|,Y{e} phase [grad]" for e in ("dd", "dq", "qd", "qq")),
+                "f," + ",".join(f"|Y{e}|,Y{e} phase [grad]" for e in ENTRIES),
                 np.abs(REAL),
             ),
             {},
@@ -255,6 +290,12 @@ def test_the_leading_export_of_ztool_is_known_only_by_its_name(read):
         ),
         (text(table=np.c_[HZ, np.abs(FLAT)]), {}, "no phase"),
         (text(NAMES + ",Ydd", np.c_[HZ, FLAT, 2 * FLAT[:, 0]]), {}, "different values"),
+        (text("omega/2pi,Ydd,Ydq,Yqd,Yqq"), {}, "not known"),
+        (text("f [krad/s],Ydd,Ydq,Yqd,Yqq"), {}, "not known"),
+        (text("f [kHz],Ydd,Ydq,Yqd,Yqq"), {"frequency_unit": "Hz"}, "states frequency in kHz"),
+        ("# Alpha-beta frame\n" + text("f,Y11,Y12,Y21,Y22"), {}, "stationary"),
+        (text("f,1/Zdd,1/Zdq,1/Zqd,1/Zqq"), {}, "arithmetic"),
+        ({"f": HZ, "Yqd": Y}, {}, "order"),
         (text("f (MHz),Ydd,Ydq,Yqd,Yqq"), {}, "not known"),
         (text("f,Ydd [pu],Ydq [S],Yqd,Yqq"), {}, "units"),
         (text("f,Ydd [mS],Ydq,Yqd,Yqq"), {}, "only some columns"),
@@ -265,8 +306,7 @@ def test_the_leading_export_of_ztool_is_known_only_by_its_name(read):
         (text()[:-16], {}, "cut short"),
         (
             text(
-                "f,"
-                + ",".join(f"y{e}_{p}" for e in ("dd", "dq", "qd", "qq") for p in ("re", "im")),
+                "f," + ",".join(f"y{e}_{p}" for e in ENTRIES for p in ("re", "im")),
                 REAL,
             )[:-12],
             {},
