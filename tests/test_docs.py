@@ -24,7 +24,9 @@ BLOCK = re.compile(r"(?:<!-- (.+) -->\n)?```(\w+)\n((?s:.*?))```")
 
 
 def blocks(page):
-    return BLOCK.findall(page.read_text(encoding="utf-8"))
+    # An install line shows its output in a block of its own. Its last part is the command.
+    installed = r"```sh\n.* && \.venv/bin/(pnpcert .*)\n```\n\n```text\n"
+    return BLOCK.findall(re.sub(installed, r"```console\n$ \1\n", page.read_text(encoding="utf-8")))
 
 
 def commands(language, body):
@@ -38,8 +40,8 @@ def commands(language, body):
     for entry in body.replace("\\\n", "").split("$ ")[1:] if language == "console" else []:
         line, _, shown = entry.partition("\n")
         command, _, code = line.partition("# exit")
-        found.append((command.split("&& .venv/bin/")[-1], int(code or 0), shown))
-    return [each for each in found if not each[0].startswith("pytest")]
+        found.append((command, int(code or 0), shown))
+    return found
 
 
 def follow(page, run, monkeypatch):

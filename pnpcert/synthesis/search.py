@@ -18,7 +18,7 @@ from pnpcert.synthesis import conflicts
 from pnpcert.synthesis.demands import FEASIBLE, Demands, Request
 from pnpcert.synthesis.plan import Plan
 from pnpcert.synthesis.remedies import remedies
-from pnpcert.synthesis.segmenting import KEPT, Progress, fewest_segments, segment, survey
+from pnpcert.synthesis.segmenting import Progress, chosen_segments, segment, survey
 
 _MOST_PROOFS = 12
 
@@ -58,7 +58,7 @@ def search(
         ceiling = min((each.ceiling for each in surveys), default=None)
         segments, blocked = list(plan.given), []
         for each in surveys:
-            segments += fewest_segments(attempt, each.edges, KEPT * (ceiling or 0), progress)
+            segments += chosen_segments(attempt, each.edges, ceiling or 0.0, progress)
         for lo, hi in plan.fixed_intervals():
             found = attempt.solve(lo, hi)
             if found.slack > FEASIBLE:

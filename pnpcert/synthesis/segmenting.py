@@ -1,7 +1,8 @@
 """Choosing the segments: few of them, keeping most of the best attainable margin."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ Progress = Callable[[str, float], None]
 
 KEPT = 0.6
 """The share of the worst ceiling that every segment keeps."""
+_HIGHER = (0.9, 0.8, 0.7)
 # Where a cell has no multiplier it is halved, but only so often: a vanishing ceiling is no use.
 _HALVINGS = 40
 
@@ -64,11 +66,23 @@ def survey(demands: Demands, band: Band, progress: Progress = silent) -> Survey:
     return Survey(ceiling, edges, None)
 
 
-def fewest_segments(
-    demands: Demands, edges: list[float], level: float, progress: Progress = silent
+def chosen_segments(
+    demands: Demands, edges: list[float], ceiling: float, progress: Progress = silent
 ) -> list[Segment]:
+    """The fewest segments that keep KEPT of the ceiling, placed to keep more if that is free."""
+    fewest = list(_grown(demands, edges, KEPT * ceiling, progress))
+    for share in _HIGHER if len(fewest) > 1 else ():
+        better = list(islice(_grown(demands, edges, share * ceiling, progress), len(fewest)))
+        if better[-1].to_hz == edges[-1]:
+            return better
+    return fewest
+
+
+def _grown(
+    demands: Demands, edges: list[float], level: float, progress: Progress
+) -> Iterator[Segment]:
     """Grow each segment as far as `level` allows, which yields the fewest of them."""
-    segments, start, last = [], 0, len(edges) - 1
+    start, last = 0, len(edges) - 1
     while start < last:
         progress("Choosing the segments", share_done(edges[start], (edges[0], edges[-1])))
         good, bad, m = start + 1, last + 1, None
@@ -81,9 +95,8 @@ def fewest_segments(
             else:
                 bad = trial
         best = demands.solve(edges[start], edges[good], hint=m)
-        segments.append(segment(edges[start], edges[good], best.m))
+        yield segment(edges[start], edges[good], best.m)
         start = good
-    return segments
 
 
 def segment(lo: float, hi: float, m: Array) -> Segment:

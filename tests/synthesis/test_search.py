@@ -193,7 +193,7 @@ def test_a_bad_request_is_refused(options, cause):
 
 
 def test_extending_keeps_all_that_it_can():
-    old, new = device(droop(), name="old"), device(droop(kp=0.02), name="new")
+    old, new = device(droop(), name="old"), device(droop(kp=0.005, kq=0.03), name="new")
     assert synthesize(old, extend=THREE).certificate.synthesis.changes == []
     failing = check(new, THREE).devices[0].violations_hz
     found = synthesize([old, new], extend=THREE)
