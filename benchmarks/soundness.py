@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -46,10 +47,15 @@ def main() -> None:
     def over_seeds(trial: Callable[[int, int], Any], count: int) -> list[Any]:
         return Parallel(n_jobs=-1)(delayed(trial)(count, seed) for seed in SEEDS)
 
+    verdicts = ("pass", "inconclusive", "fail")
     poor = sum(over_seeds(trials.violator_verdicts, 500), Counter())
     print("\n| Scans of violating devices | Pass | Inconclusive | Fail |\n|---|---|---|---|")
     for fault in trials.FAULTS:
-        _row(fault, *(poor[fault, verdict] for verdict in ("pass", "inconclusive", "fail")))
+        _row(fault, *(poor[fault, verdict] for verdict in verdicts))
+    resonant = sum(over_seeds(trials.resonance_verdicts, 40), Counter())
+    print("\n| Resonance | Place | Pass | Inconclusive | Fail |\n|---|---|---|---|---|")
+    for kind, place in product(("narrow", "resolved"), trials.PLACES):
+        _row(kind, place, *(resonant[kind, place, verdict] for verdict in verdicts))
     print(
         "\nCompliant devices at 200 clean samples:",
         dict(sum(over_seeds(trials.compliant_verdicts, 100), Counter())),

@@ -94,5 +94,5 @@ def local_poles(hz: Array, high: Array, order: int) -> Poles:
     doubt = width[i] * np.sqrt(np.vecdot(misfit, misfit).real / change_square[curve, i])
     centre = np.clip(i, 1, max(last - 1, 1))
     for shift in (-1, 0, 1):
-        doubt = np.maximum(doubt, np.abs(p[curve, centre + shift] - p[curve, i]))
+        doubt = np.fmax(doubt, np.abs(p[curve, centre + shift] - p[curve, i]))
     return Poles(p[curve, i], doubt, width[i] / (order + 1), i, curve)

@@ -13,6 +13,7 @@ from pnpcert.matrices import Array, frobenius
 
 # Scatter stands out where it is this many times the scan's median, and this share of the curve.
 _SPIKE, _FLOOR = 3.0, 5e-4
+_END_FLOOR = _FLOOR / 30
 _REACH, _MOST_FITS = 12, 12
 
 
@@ -40,16 +41,25 @@ def hidden_peaks(hz: Array, curves: Array, high: Array, scatter: Array) -> Peaks
     _lone_poles(hz, high, found)
     # Where the differences show more than one clean pole, a local fit takes them apart.
     least = np.fmin(*scatter)
-    if least.max() > _FLOOR:
-        spikes = np.where(least > max(_SPIKE * np.median(least), _FLOOR), least, 0)
-        for _ in range(_MOST_FITS):
-            if not spikes.any():
-                break
-            k = int(spikes.argmax())
-            spikes[max(k - _REACH // 2, 0) : k + _REACH // 2 + 1] = 0
+    if least.max() > _END_FLOOR:
+        usual = float(np.median(least))
+        for k in _spikes(least, usual):
             for curve in range(len(curves)):
-                _fitted_poles(hz, curves[curve], curve, k, scatter[curve, k], found)
+                _fitted_poles(hz, curves[curve], curve, k, scatter[curve, k], usual, found)
     return found
+
+
+def _spikes(scatter: Array, usual: float) -> list[int]:
+    """The spans around which a fit is due: where scatter stands out, and the ends of the scan.
+
+    An end sample has a thirtieth of its weight in the differences, and so hides under any noise.
+    """
+    found: list[int] = []
+    spikes = np.where(scatter > max(_SPIKE * usual, _FLOOR), scatter, 0)
+    while spikes.any() and len(found) < _MOST_FITS:
+        found.append(k := int(spikes.argmax()))
+        spikes[max(k - _REACH // 2, 0) : k + _REACH // 2 + 1] = 0
+    return found + [k for k in (0, len(scatter) - 1) if scatter[k] > _END_FLOOR]
 
 
 def _lone_poles(hz: Array, high: Array, found: Peaks) -> None:
@@ -67,20 +77,26 @@ def _lone_poles(hz: Array, high: Array, found: Peaks) -> None:
                 found.raise_to(hz, curve, p, float(residue), doubt)
 
 
-def _fitted_poles(hz: Array, a: Array, curve: int, k: int, scatter: float, found: Peaks) -> None:
+def _fitted_poles(
+    hz: Array, a: Array, curve: int, k: int, scatter: float, usual: float, found: Peaks
+) -> None:
     start = max(min(k - _REACH, len(hz) - 2 * _REACH), 0)
     near = slice(start, start + 2 * _REACH)
     f, values = hz[near], a[near].reshape(-1, 4)
-    if len(f) < 16 or f[0] == 0 or not np.isfinite(values).all():
+    if len(f) < 16 or not np.isfinite(values).all():
         return
     step, middle = hz[k + 1] - hz[k], (hz[k] + hz[k + 1]) / 2
     guesses = np.r_[
         fitting.spread_poles(f, 2), 1j * middle + step * np.array([-1 + 1j, -1 - 1j]) / 2
     ]
     fit = fitting.fit(f, values, guesses)
-    if fit.error > scatter / 2:
-        return
-    size, smooth = np.linalg.norm(a[k]), True
+    smooth = fit.error <= scatter / 2
+    if not smooth:
+        # Such a fit counts only if it leaves plain noise, and its broad poles alone do not.
+        broad = fit.poles[np.abs(fit.poles.real) >= step / 2]
+        if fit.error > 1.5 * usual or fitting.misfit(f, values, broad) < 1.3 * fit.error:
+            return
+    size = np.linalg.norm(a[k])
     for pole, residue in zip(fit.poles, fitting.residues(f, values, fit.poles), strict=True):
         distances = np.sort(np.abs(1j * f - pole))
         traces = residue / distances[:2] / size

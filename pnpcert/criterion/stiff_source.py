@@ -59,10 +59,7 @@ def unstable_resonance(hz: Array, y: Array) -> complex | None:
         near = np.searchsorted(hz, suspects.imag)[:, None] + np.arange(-8, 8)
         evenly = np.linspace(0, len(hz) - 1, min(len(hz), _FIT_SAMPLES)).astype(int)
         kept = np.union1d(evenly, near.clip(0, len(hz) - 1))
-        try:
-            return _needed_pole(hz[kept], y[kept].reshape(-1, 4), suspects)
-        except np.linalg.LinAlgError:
-            return None
+        return _needed_pole(hz[kept], y[kept].reshape(-1, 4), suspects)
 
 
 def _suspects(hz: Array, y: Array) -> Array:
@@ -71,17 +68,19 @@ def _suspects(hz: Array, y: Array) -> Array:
     A pole stands out where the samples are about as far apart as it is wide, so the scan is
     searched whole, then at every second sample, every fourth, and so on.
     """
-    strides = [2**k for k in range(20) if len(hz) // 2**k >= _ORDER + 4]
     if len(hz) < 16:
         return np.zeros(0)
-    stride = np.concatenate([np.full(len(hz[::k]), k) for k in strides])
-    f, curve = (np.concatenate([a[::k] for k in strides]) for a in (hz, y))
-    # The passes lie end to end, and NaN spoils each window that reaches from one into the next.
-    curve[np.flatnonzero(np.diff(stride)) + 1] = np.nan
+    last = len(hz) - 1
+    counts = [last // 2**k + 1 for k in range(20) if len(hz) // 2**k >= _ORDER + 4]
+    # Each pass holds both ends of the scan. The passes lie end to end, with one spare place
+    # between them, whose NaN spoils each window that reaches from one into the next.
+    taken = np.concatenate([np.arange(-1, n) * last // (n - 1) for n in counts])[1:]
+    f, curve = hz.take(taken, mode="clip"), y.take(taken, axis=0, mode="clip")
+    f[taken < 0] = np.nan
     poles = differences.local_poles(f, differences.divided(f, curve[None], _ORDER), _ORDER)
     growth = -poles.hz.imag
     # A pole far narrower than the spacing is left to a finer pass, which can see its side.
-    resolved = (stride[poles.first] == 1) | (growth > 0.1 * poles.step_hz)
+    resolved = (poles.first < len(hz)) | (growth > 0.1 * poles.step_hz)
     doubt = poles.doubt_hz / np.maximum(growth, 0.1 * poles.step_hz)
     shown = np.flatnonzero(resolved & (growth > 0) & (doubt < 1))
     return 1j * poles.hz[shown[np.argsort(doubt[shown])[:2]]]

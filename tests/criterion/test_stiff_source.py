@@ -50,6 +50,25 @@ def test_a_scan_that_looks_passive_but_resonates_unstably_never_passes(centre, d
         assert result(scan(+1, np.geomspace(1, 400, 1500)), passivity()).verdict == "pass"
 
 
+@pytest.mark.parametrize(("sign", "verdict"), [(1, "pass"), (-1, "fail")])
+@pytest.mark.parametrize(("centre", "damping"), [(1.03, 0.06), (393.0, 0.04), (398.0, 0.03)])
+def test_an_unstable_resonance_is_found_in_the_first_and_last_samples(
+    centre, damping, sign, verdict
+):
+    hz = np.geomspace(1, 400, 380)
+    y = line(hz, 0.5) + 0.05 * resonance(hz, centre, sign * damping)
+    assert result(Spectrum(hz, y), passivity()).verdict == verdict
+
+
+def test_a_fit_that_breaks_down_is_an_error_and_no_pass(monkeypatch):
+    def broken(*_):
+        raise np.linalg.LinAlgError
+
+    monkeypatch.setattr("pnpcert.criterion.fitting.fit", broken)
+    y = line(HZ, 0.5) + resonance(HZ, 83.0, -0.15)
+    assert result(Spectrum(HZ, y), passivity()).verdict == "error"
+
+
 def test_no_stable_device_is_accused():
     rng = np.random.default_rng(0)
     for _ in range(120):

@@ -28,6 +28,22 @@ def test_no_false_pass_in_500_poor_scans_of_violators(seed):
     assert {verdict for _, verdict in verdicts} == {"fail", "inconclusive"}
 
 
+def test_no_resonance_that_shows_passes_wherever_it_lies_in_the_scan():
+    verdicts = trials.resonance_verdicts(40)
+    assert {verdict for *_, verdict in verdicts} == {"fail", "inconclusive"}
+
+
+@pytest.mark.parametrize(("depth", "verdict"), [(0, "pass"), (1.5, "inconclusive")])
+@pytest.mark.parametrize(
+    ("hz", "centre", "damping"),
+    [(np.linspace(0, 400, 160), 2.72, 0.014), (np.geomspace(1, 400, 157), 395.08, 4e-4)],
+    ids=["beside 0 Hz", "last span"],
+)
+def test_a_narrow_dip_at_an_end_of_the_scan_is_told_from_noise(hz, centre, damping, depth, verdict):
+    y = with_noise(EYE - depth * resonance(hz, centre, damping), 1e-3, np.random.default_rng(0))
+    assert result(Spectrum(hz, y), passivity()).verdict == verdict
+
+
 def test_compliant_devices_pass_at_200_clean_samples():
     verdicts = trials.compliant_verdicts(100)
     assert verdicts["pass"] >= 95 and not verdicts["fail"]

@@ -22,12 +22,15 @@ from tests.support.devices import (
     dense_margin,
     device,
     droop_model,
+    line,
+    passivity,
     resonance,
     turned,
     with_noise,
 )
 
 FAULTS = ("coarse", "gappy", "short", "noisy")
+PLACES = ("start", "middle", "end")
 
 
 def random_droop(rng):
@@ -78,6 +81,40 @@ def violator_verdicts(count, seed=0):
     for k in range(count):
         rng, fault = np.random.default_rng([seed, k]), FAULTS[k % len(FAULTS)]
         found[fault, judge(device(poor_scan(*violator(rng), fault, rng)), THREE).verdict] += 1
+    return found
+
+
+def resonant_scan(place, widths, rng):
+    """An RL element's scan with a resonance that must not pass, and that moves two samples.
+
+    `widths` bounds its half width, in sample spacings. It is unstable, or else a narrow dip
+    below zero conductance.
+    """
+    while True:
+        n, noise = rng.integers(85, 400), rng.choice([0, 1e-5, 1e-3])
+        hz = [np.geomspace(1, 400, n), *np.linspace([0, 1], 400, n).T][rng.integers(3)]
+        k = rng.uniform(*{"start": (0, 4), "middle": (10, n - 10), "end": (n - 5, n - 1)}[place])
+        centre, width = np.interp(k, np.arange(n), hz), np.exp(rng.uniform(*np.log(widths)))
+        damping = width * np.diff(hz)[int(k)] / centre
+        smooth, there = line(hz, 0.5), line([centre], 0.5)[0]
+        if width > 0.5 or rng.random() < 0.5:
+            peak, damping = np.linalg.norm(there, 2) * 10 ** rng.uniform(-1, 0.5), -damping
+        else:
+            peak = -np.linalg.eigvalsh(there + there.conj().T)[0] / 2 * rng.uniform(1.05, 3)
+        term = peak * resonance(hz, centre, damping)
+        trace = np.sort(np.abs(term[:, 0, 0]) / np.linalg.norm(smooth, 2, axis=(1, 2)))
+        if centre > 1.02 and abs(damping) < 0.3 and trace[-2] > 5 * noise:
+            return Spectrum(hz, with_noise(smooth + term, noise, rng))
+
+
+def resonance_verdicts(count, seed=0):
+    """How `count` resonant scans of each kind are judged, by (kind, place, verdict)."""
+    rng, found = np.random.default_rng(seed), Counter()
+    for kind, widths in (("narrow", (0.01, 0.5)), ("resolved", (0.5, 5))):
+        for place in PLACES:
+            for _ in range(count):
+                scan = device(resonant_scan(place, widths, rng))
+                found[kind, place, judge(scan, passivity()).verdict] += 1
     return found
 
 
