@@ -31,8 +31,8 @@ def rounded(hz: Array, step: Array | float = np.inf) -> Array:
     )
 
 
-def rescan_frequencies(trace: Trace, f0_hz: float) -> Array:
-    """New frequencies that shrink the uncertainty of every unresolved span."""
+def rescan_frequencies(trace: Trace, f0_hz: float, suspect_hz: float | None = None) -> Array:
+    """New frequencies that resolve every unresolved span, and a suspected pole."""
     spans, open_spans = trace.spans, np.unique(trace.span[trace.unresolved])
     wanted = [trace.hz[trace.unresolved].ravel(), *map(filled, trace.missing)]
     for k in open_spans[spans.blind[open_spans]]:
@@ -45,6 +45,8 @@ def rescan_frequencies(trace: Trace, f0_hz: float) -> Array:
     for k in open_spans[spans.peak_hz[open_spans] > 0]:
         offsets = np.diff(spans.hz[k]) * np.array([-0.1, -0.03, -0.01, 0, 0.01, 0.03, 0.1])
         wanted.append(rounded(spans.peak_hz[k] + offsets, offsets[-1]))
+    if suspect_hz:
+        wanted.append(rounded(suspect_hz * np.geomspace(0.5, 2, 25)))
     hz = np.concatenate(wanted)
     # Scanners cannot inject at the nominal frequency, unless the band needs that very point.
     hz = hz[(hz >= 0) & ((hz != f0_hz) | np.isin(hz, trace.missing))]

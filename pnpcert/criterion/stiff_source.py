@@ -6,12 +6,13 @@ import msgspec
 import numpy as np
 
 from pnpcert.criterion import differences, fitting
-from pnpcert.matrices import Array
+from pnpcert.matrices import Array, frobenius
 from pnpcert.spectrum import Spectrum
 from pnpcert.statespace import StateSpace
 
 _ORDER = 4
 _FIT_SAMPLES = 240
+_NOISY = 5e-5
 # A stable fit must be this many times worse than a free one, and off by this share of the scan.
 _CONTRAST, _VISIBLE = 3.0, 1e-4
 
@@ -19,7 +20,7 @@ _CONTRAST, _VISIBLE = 3.0, 1e-4
 class StiffSource(msgspec.Struct, frozen=True):
     """The finding, with the mode behind it: its growth rate in 1/s and its frequency."""
 
-    status: Literal["stable", "unstable", "marginal", "assumed"]
+    status: Literal["stable", "unstable", "marginal", "unresolved", "assumed"]
     evidence: Literal["eigenvalues", "scan"]
     growth_per_s: float | None = None
     hz: float | None = None
@@ -31,7 +32,12 @@ def stiff_source(point: Spectrum) -> StiffSource:
     pole = unstable_resonance(point.frequency_hz, point.admittance)
     if pole is None:
         return StiffSource("assumed", "scan")
-    return StiffSource("unstable", "scan", 2 * np.pi * pole.real, pole.imag)
+    growth = 2 * np.pi * pole.real
+    k = np.searchsorted(point.frequency_hz, abs(pole))
+    if point.frequency_hz[k] - point.frequency_hz[k - 1] > abs(pole) / 2:
+        # Where samples are this sparse, one or two of them decide the pole's side.
+        return StiffSource("unresolved", "scan", growth, abs(pole))
+    return StiffSource("unstable", "scan", growth, pole.imag)
 
 
 def _from_eigenvalues(model: StateSpace) -> StiffSource:
@@ -51,9 +57,11 @@ def unstable_resonance(hz: Array, y: Array) -> complex | None:
     A quick search names suspects. One counts only if a rational fit needs it: if no fit with
     stable poles, and more of them, comes near the free one.
     """
+    if len(hz) < 16:
+        return None
     y = y * (1 / np.abs(y.view(float)).max())
     with np.errstate(all="ignore"):
-        suspects = _suspects(hz, y)
+        suspects = np.r_[_suspects(hz, y), _ends_if_noisy(hz, y)]
         if not len(suspects):
             return None
         near = np.searchsorted(hz, suspects.imag)[:, None] + np.arange(-8, 8)
@@ -68,8 +76,6 @@ def _suspects(hz: Array, y: Array) -> Array:
     A pole stands out where the samples are about as far apart as it is wide, so the scan is
     searched whole, then at every second sample, every fourth, and so on.
     """
-    if len(hz) < 16:
-        return np.zeros(0)
     last = len(hz) - 1
     counts = [last // 2**k + 1 for k in range(20) if len(hz) // 2**k >= _ORDER + 4]
     # Each pass holds both ends of the scan. The passes lie end to end, with one spare place
@@ -84,6 +90,14 @@ def _suspects(hz: Array, y: Array) -> Array:
     doubt = poles.doubt_hz / np.maximum(growth, 0.1 * poles.step_hz)
     shown = np.flatnonzero(resolved & (growth > 0) & (doubt < 1))
     return 1j * poles.hz[shown[np.argsort(doubt[shown])[:2]]]
+
+
+def _ends_if_noisy(hz: Array, y: Array) -> Array:
+    """Noise blinds the quick search, above all at the ends of a scan, so a fit must look."""
+    high = differences.divided(hz, y, differences.ORDER)
+    if np.median(differences.noise_share(hz, high, frobenius(y))) < _NOISY:
+        return np.zeros(0)
+    return np.diff(hz)[[1, -1]] + 1j * hz[[1, -2]]
 
 
 def _needed_pole(hz: Array, values: Array, suspects: Array) -> complex | None:

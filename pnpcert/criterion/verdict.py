@@ -54,7 +54,7 @@ def judge_point(
     verdict: Verdict = "pass"
     if violations or alone.status == "unstable":
         verdict = "fail"
-    elif unresolved or alone.status == "marginal":
+    elif unresolved or alone.status in ("marginal", "unresolved"):
         verdict = "inconclusive"
 
     notes = _stiff_source_notes(alone) + _isolated(found, violations)
@@ -62,7 +62,8 @@ def judge_point(
     if verdict == "inconclusive":
         notes += doubts(found)
         if point.model is None:
-            rescan = rescan_frequencies(found, standard.f0_hz).tolist()
+            suspect_hz = alone.hz if alone.status == "unresolved" else None
+            rescan = rescan_frequencies(found, standard.f0_hz, suspect_hz).tolist()
     reach = None
     if point.model is None:
         notes += _outside_band(point, standard)
@@ -182,6 +183,11 @@ def _margin(point: PointResult) -> float:
 def _stiff_source_notes(alone: StiffSource) -> list[str]:
     if alone.status in ("stable", "assumed"):
         return []
+    if alone.status == "unresolved":
+        return [
+            f"The scan may show an unstable resonance near {words.number(alone.hz or 0)} Hz, "
+            "where its samples are too far apart to tell."
+        ]
     mode = f"{words.number(alone.hz or 0)} Hz, growing at {alone.growth_per_s:.3g}/s"
     if alone.status == "marginal":
         return [f"The model has an undamped mode on a stiff source ({mode}): damp it or remove it."]

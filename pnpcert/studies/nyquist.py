@@ -123,9 +123,9 @@ def unusable(
         if holes:
             notes.append(f"{device.name} has too few samples on {words.hertz(holes, most=6)}.")
             rescan += [hz for hole in holes for hz in filled(hole).tolist()]
-        if stiff_source(device.point).status in ("unstable", "marginal"):
+        if stiff_source(device.point).status not in ("stable", "assumed"):
             notes.append(
-                f"{device.name} is not stable alone on a stiff source, which the count needs."
+                f"{device.name} may not be stable alone on a stiff source, which the count needs."
             )
     return list(dict.fromkeys(notes)), rescan
 

@@ -60,6 +60,26 @@ def test_an_unstable_resonance_is_found_in_the_first_and_last_samples(
     assert result(Spectrum(hz, y), passivity()).verdict == verdict
 
 
+def test_noise_does_not_hide_a_broad_unstable_resonance_at_the_top_of_a_scan():
+    hz, verdicts = np.linspace(0, 400, 219), set()
+    for seed in range(8):
+        y = EYE + 0.13 * resonance(hz, 399.8, -0.02)
+        y = with_noise(y, 1e-3, np.random.default_rng(seed))
+        verdicts.add(result(Spectrum(hz, y), passivity()).verdict)
+    assert verdicts == {"fail"}
+
+
+def test_a_pole_among_sparse_samples_is_inconclusive_until_it_is_rescanned():
+    def judged(hz, sign):
+        return result(Spectrum(hz, EYE + 0.3 * resonance(hz, 6.0, sign * 0.4)), passivity())
+
+    hz = np.linspace(0, 400, 90)
+    first = judged(hz, -1)
+    assert first.verdict == "inconclusive" and "too far apart to tell" in first.notes[0]
+    denser = np.r_[hz, first.rescan_hz]
+    assert [judged(denser, sign).verdict for sign in (-1, 1)] == ["fail", "pass"]
+
+
 def test_a_fit_that_breaks_down_is_an_error_and_no_pass(monkeypatch):
     def broken(*_):
         raise np.linalg.LinAlgError
