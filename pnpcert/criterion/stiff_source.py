@@ -95,7 +95,8 @@ def _suspects(hz: Array, y: Array) -> Array:
 def _ends_if_noisy(hz: Array, y: Array) -> Array:
     """Noise blinds the quick search, above all at the ends of a scan, so a fit must look."""
     high = differences.divided(hz, y, differences.ORDER)
-    if np.median(differences.noise_share(hz, high, frobenius(y))) < _NOISY:
+    quiet = differences.noise_share(hz, high, frobenius(y)) < _NOISY
+    if quiet.mean() > 0.5:  # np.median would add the import of numpy.ma to every run
         return np.zeros(0)
     return np.diff(hz)[[1, -1]] + 1j * hz[[1, -2]]
 
