@@ -54,7 +54,7 @@ def main() -> None:
         _row(fault, *(poor[fault, verdict] for verdict in verdicts))
     resonant = sum(over_seeds(trials.resonance_verdicts, 40), Counter())
     print("\n| Resonance | Place | Pass | Inconclusive | Fail |\n|---|---|---|---|---|")
-    for kind, place in product(("narrow", "resolved"), trials.PLACES):
+    for kind, place in product(trials.WIDTHS, trials.PLACES):
         _row(kind, place, *(resonant[kind, place, verdict] for verdict in verdicts))
     print(
         "\nCompliant devices at 200 clean samples:",

@@ -1,4 +1,4 @@
-"""A rational fit of sampled curves with common poles, by vector fitting.
+"""Rational fits of sampled curves with common poles: by vector fitting, and a quick sketch.
 
 Poles are values of s / (2 pi), so that they read in hertz. The fit is real: of each conjugate
 pair only the upper pole is kept.
@@ -10,6 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pnpcert.matrices import Array
+
+_SKETCH_SAMPLES = 46
+# Weights for the four entries, in which no symmetry of a dq matrix cancels a pole.
+_MIX = np.array([1, 0.6 + 0.3j, -0.4 + 0.7j, 0.2 - 0.9j])
 
 
 class Fit(NamedTuple):
@@ -64,6 +68,31 @@ def residues(hz: Array, values: Array, poles: Array) -> Array:
     size = square[:, : len(poles)].sum(axis=0)
     size[poles.imag > 0] += square[:, len(poles) : -2].sum(axis=0)
     return np.sqrt(size)
+
+
+def sketch(hz: Array, values: Array) -> tuple[Array, Array, float]:
+    """One barycentric curve through a mix of the four entries, at a hundredth of a fit's cost.
+
+    It meets every third of a few samples, and comes as near to the others as it can. Returns its
+    poles, unpaired, with the peak of each and the worst miss, both as shares of the curve.
+    """
+    taken = np.linspace(0, len(hz) - 1, min(len(hz), _SKETCH_SAMPLES)).astype(int)
+    f, curve, size = hz[taken], values[taken] @ _MIX, np.linalg.norm(values[taken], axis=1)
+    met = np.arange(len(f)) % 3 == 0
+    nodes, cauchy = f[met], 1 / (f[~met, None] - f[met])
+    loewner = (curve[~met, None] - curve[met]) * cauchy / size[~met, None]
+    balanced = loewner * f[~met, None]
+    scale = np.linalg.norm(balanced, axis=0)
+    try:
+        weights = np.linalg.svd(balanced / scale, full_matrices=False)[2][-1].conj() / scale
+        shift = weights[1:] * (nodes[1:] - nodes[0]) / weights.sum()
+        roots = np.linalg.eigvals(np.diag(nodes[1:]) - shift)
+    except np.linalg.LinAlgError:  # a constant curve, or one with zeros
+        return np.zeros(0, complex), np.zeros(0), np.inf
+    near = 1 / (roots[:, None] - nodes)
+    residue = np.abs(near @ (weights * curve[met]) / (near**2 @ weights))
+    heights = residue / np.abs(roots.imag) / np.interp(np.abs(roots), f, size)
+    return 1j * roots, heights, float(np.abs(loewner @ weights / (cauchy @ weights)).max())
 
 
 def _real(a: Array) -> Array:

@@ -6,13 +6,13 @@ import msgspec
 import numpy as np
 
 from pnpcert.criterion import differences, fitting
-from pnpcert.matrices import Array, frobenius
+from pnpcert.matrices import Array
 from pnpcert.spectrum import Spectrum
 from pnpcert.statespace import StateSpace
 
 _ORDER = 4
 _FIT_SAMPLES = 240
-_NOISY = 5e-5
+_EXACT = 1e-7
 # A stable fit must be this many times worse than a free one, and off by this share of the scan.
 _CONTRAST, _VISIBLE = 3.0, 1e-4
 
@@ -54,23 +54,26 @@ def _from_eigenvalues(model: StateSpace) -> StiffSource:
 def unstable_resonance(hz: Array, y: Array) -> complex | None:
     """A right-half-plane pole that the samples show, as s / (2 pi).
 
-    A quick search names suspects. One counts only if a rational fit needs it: if no fit with
+    Two quick searches name suspects. One counts only if a rational fit needs it: if no fit with
     stable poles, and more of them, comes near the free one.
     """
     if len(hz) < 16:
         return None
     y = y * (1 / np.abs(y.view(float)).max())
     with np.errstate(all="ignore"):
-        suspects = np.r_[_suspects(hz, y), _ends_if_noisy(hz, y)]
+        suspects = np.r_[_local_suspects(hz, y), _broad_suspects(hz, y)]
         if not len(suspects):
             return None
+        # Each counts once: several stable poles in one place can imitate an unstable one.
+        same = np.abs(suspects[:, None] - suspects) < 0.1 * suspects.real
+        suspects = suspects[~np.tril(same, -1).any(axis=1)]
         near = np.searchsorted(hz, suspects.imag)[:, None] + np.arange(-8, 8)
         evenly = np.linspace(0, len(hz) - 1, min(len(hz), _FIT_SAMPLES)).astype(int)
         kept = np.union1d(evenly, near.clip(0, len(hz) - 1))
         return _needed_pole(hz[kept], y[kept].reshape(-1, 4), suspects)
 
 
-def _suspects(hz: Array, y: Array) -> Array:
+def _local_suspects(hz: Array, y: Array) -> Array:
     """The clearest local estimates of a pole that lie on the unstable side.
 
     A pole stands out where the samples are about as far apart as it is wide, so the scan is
@@ -92,25 +95,31 @@ def _suspects(hz: Array, y: Array) -> Array:
     return 1j * poles.hz[shown[np.argsort(doubt[shown])[:2]]]
 
 
-def _ends_if_noisy(hz: Array, y: Array) -> Array:
-    """Noise blinds the quick search, above all at the ends of a scan, so a fit must look."""
-    high = differences.divided(hz, y, differences.ORDER)
-    quiet = differences.noise_share(hz, high, frobenius(y)) < _NOISY
-    if quiet.mean() > 0.5:  # np.median would add the import of numpy.ma to every run
-        return np.zeros(0)
-    return np.diff(hz)[[1, -1]] + 1j * hz[[1, -2]]
+def _broad_suspects(hz: Array, y: Array) -> Array:
+    """Poles too broad for a local search, from one rational curve through the whole scan.
+
+    Only a curve that matches to rounding clears a scan. Noise blinds both quick searches, above
+    all at the ends, so otherwise the fit must look there.
+    """
+    poles, heights, error = fitting.sketch(hz, y.reshape(-1, 4))
+    # Positive frequencies say little of poles far below the real axis.
+    shown = _visible(hz, poles) & (poles.imag > -poles.real / 2) & (heights > _VISIBLE)
+    highest = poles[shown][np.argsort(-heights[shown])[:2]]
+    ends = np.zeros(0) if error < _EXACT else np.diff(hz)[[1, -1]] + 1j * hz[[1, -2]]
+    return np.concatenate([highest.real + 1j * np.abs(highest.imag), ends])
+
+
+def _visible(hz: Array, poles: Array) -> Array:
+    return (poles.real > 0) & (np.abs(poles) > hz[0]) & (np.abs(poles) < hz[-1])
 
 
 def _needed_pole(hz: Array, values: Array, suspects: Array) -> complex | None:
-    def visible(poles: Array) -> Array:
-        return (poles.real > 0) & (np.abs(poles) > hz[0]) & (np.abs(poles) < hz[-1])
-
     def mirrored(poles: Array) -> Array:
-        return np.where(visible(poles), -poles.conj(), poles)
+        return np.where(_visible(hz, poles), -poles.conj(), poles)
 
     pairs = min(7, len(hz) // 6)
     free = fitting.fit(hz, values, np.r_[fitting.spread_poles(hz, pairs), suspects])
-    unstable = np.flatnonzero(visible(free.poles))
+    unstable = np.flatnonzero(_visible(hz, free.poles))
     if not len(unstable):
         return None
     stable = fitting.fit(hz, values, np.r_[free.poles, fitting.spread_poles(hz, 2)], mirrored)

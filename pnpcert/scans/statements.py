@@ -75,7 +75,7 @@ def absorb(key: str | None, value: object, clues: Clues, setpoint: dict[str, flo
     """Take in one statement. Those about an operating point go to `setpoint`."""
     text = str(value).strip()
     first = (text.lower().split() or [""])[0].strip(".,;")
-    unit = "".join(words_of(text))
+    unit = "".join(words_of(text)) if key in ("unit", "frequency_unit") else ""
     if key in ("f0_hz", "grid_hz", "frame_angle_deg", *SETPOINTS):
         match = _NUMBER.match(text)
         # A decimal comma may have been taken for a separator, which leaves a blank.

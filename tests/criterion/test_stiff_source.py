@@ -69,6 +69,23 @@ def test_noise_does_not_hide_a_broad_unstable_resonance_at_the_top_of_a_scan():
     assert verdicts == {"fail"}
 
 
+@pytest.mark.parametrize("noise", [0, 1e-8, 1e-5])
+@pytest.mark.parametrize("damping", [0.25, 0.7, None], ids=["broad", "very broad", "real"])
+def test_a_broad_pole_beside_a_sharp_stable_one_is_judged_by_its_side(damping, noise):
+    hz, rng = np.geomspace(1, 400, 300), np.random.default_rng(0)
+
+    def judged(sign):
+        lag = EYE / (1 + sign * 1j * hz / 54)[:, None, None]
+        term = resonance(hz, 54, sign * damping) if damping else lag
+        y = with_noise(line(hz, 0.5) + 0.1 * term, noise, rng)
+        return result(Spectrum(hz, y), passivity())
+
+    stable, unstable = judged(1), judged(-1)
+    assert (stable.verdict, unstable.verdict) == ("pass", "fail")
+    growth = unstable.points[0].stiff_source.growth_per_s
+    assert growth == pytest.approx(2 * np.pi * 54 * (damping or 1), rel=0.01)
+
+
 def test_a_pole_among_sparse_samples_is_inconclusive_until_it_is_rescanned():
     def judged(hz, sign):
         return result(Spectrum(hz, EYE + 0.3 * resonance(hz, 6.0, sign * 0.4)), passivity())

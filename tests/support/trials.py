@@ -31,6 +31,7 @@ from tests.support.devices import (
 
 FAULTS = ("coarse", "gappy", "short", "noisy")
 PLACES = ("start", "middle", "end")
+WIDTHS = {"narrow": (0.01, 0.5), "resolved": (0.5, 5), "broad": (5, 100)}
 
 
 def random_droop(rng):
@@ -103,14 +104,14 @@ def resonant_scan(place, widths, rng):
             peak = -np.linalg.eigvalsh(there + there.conj().T)[0] / 2 * rng.uniform(1.05, 3)
         term = peak * resonance(hz, centre, damping)
         trace = np.sort(np.abs(term[:, 0, 0]) / np.linalg.norm(smooth, 2, axis=(1, 2)))
-        if centre > 1.02 and abs(damping) < 0.3 and trace[-2] > 5 * noise:
+        if centre > 1.02 and abs(damping) < 0.9 and trace[-2] > 5 * noise:
             return Spectrum(hz, with_noise(smooth + term, noise, rng))
 
 
 def resonance_verdicts(count, seed=0):
     """How `count` resonant scans of each kind are judged, by (kind, place, verdict)."""
     rng, found = np.random.default_rng(seed), Counter()
-    for kind, widths in (("narrow", (0.01, 0.5)), ("resolved", (0.5, 5))):
+    for kind, widths in WIDTHS.items():
         for place in PLACES:
             for _ in range(count):
                 scan = device(resonant_scan(place, widths, rng))
