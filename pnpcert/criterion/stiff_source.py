@@ -33,7 +33,7 @@ def stiff_source(point: Spectrum) -> StiffSource:
     if pole is None:
         return StiffSource("assumed", "scan")
     growth = 2 * np.pi * pole.real
-    k = np.searchsorted(point.frequency_hz, abs(pole))
+    k = np.searchsorted(point.frequency_hz[1:-1], abs(pole)) + 1
     if point.frequency_hz[k] - point.frequency_hz[k - 1] > abs(pole) / 2:
         # Where samples are this sparse, one or two of them decide the pole's side.
         return StiffSource("unresolved", "scan", growth, abs(pole))
@@ -110,7 +110,9 @@ def _broad_suspects(hz: Array, y: Array) -> Array:
 
 
 def _visible(hz: Array, poles: Array) -> Array:
-    return (poles.real > 0) & (np.abs(poles) > hz[0]) & (np.abs(poles) < hz[-1])
+    """The unstable poles within the scan, or so near it that a fit cannot tell."""
+    size, doubt = np.abs(poles), 0.1 * poles.real
+    return (poles.real > 0) & (size + doubt > hz[0]) & (size - doubt < hz[-1])
 
 
 def _needed_pole(hz: Array, values: Array, suspects: Array) -> complex | None:

@@ -60,10 +60,11 @@ def test_an_unstable_resonance_is_found_in_the_first_and_last_samples(
     assert result(Spectrum(hz, y), passivity()).verdict == verdict
 
 
-def test_noise_does_not_hide_a_broad_unstable_resonance_at_the_top_of_a_scan():
+@pytest.mark.parametrize(("centre", "damping"), [(399.8, -0.02), (400.0, -0.1)])
+def test_noise_does_not_hide_a_broad_unstable_resonance_at_the_top_of_a_scan(centre, damping):
     hz, verdicts = np.linspace(0, 400, 219), set()
     for seed in range(8):
-        y = EYE + 0.13 * resonance(hz, 399.8, -0.02)
+        y = EYE + 0.13 * resonance(hz, centre, damping)
         y = with_noise(y, 1e-3, np.random.default_rng(seed))
         verdicts.add(result(Spectrum(hz, y), passivity()).verdict)
     assert verdicts == {"fail"}
