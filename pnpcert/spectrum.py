@@ -52,7 +52,7 @@ class Spectrum:
         hz, y, known = _validated(frequency_hz, admittance, error)
         arrays = _folded(hz, y, known, 0 if model else _SAME_FREQUENCY)
         if model is not None:
-            some = np.linspace(0, len(arrays[0]) - 1, 3).astype(int)
+            some = thinned(len(arrays[0]), 3)
             y = arrays[1][some]
             if (norm(model.admittance(arrays[0][some]) - y) > 1e-4 * norm(y)).any():
                 raise PnpcertError("the samples are not those of the model: give only one of them")
@@ -70,6 +70,11 @@ class Spectrum:
         model = StateSpace(np.asarray(a), np.asarray(b), np.asarray(c), np.asarray(d))
         hz = model.frequencies(*MODEL_BAND_HZ)
         return cls(hz, model.admittance(hz), label=label, model=model)
+
+
+def thinned(count: int, most: int) -> Array:
+    """The indices of at most `most` of `count` samples, evenly spread from first to last."""
+    return np.linspace(0, count - 1, min(count, most)).astype(int)
 
 
 def resampled(point: Spectrum, hz: Array) -> Spectrum:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pnpcert.matrices import Array
+from pnpcert.spectrum import thinned
 
 _SKETCH_SAMPLES = 46
 # Weights for the four entries, in which no symmetry of a dq matrix cancels a pole.
@@ -76,7 +77,7 @@ def sketch(hz: Array, values: Array) -> tuple[Array, Array, float]:
     It meets every third of a few samples, and comes as near to the others as it can. Returns its
     poles, unpaired, with the peak of each and the worst miss, both as shares of the curve.
     """
-    taken = np.linspace(0, len(hz) - 1, min(len(hz), _SKETCH_SAMPLES)).astype(int)
+    taken = thinned(len(hz), _SKETCH_SAMPLES)
     f, curve, size = hz[taken], values[taken] @ _MIX, np.linalg.norm(values[taken], axis=1)
     met = np.arange(len(f)) % 3 == 0
     nodes, cauchy = f[met], 1 / (f[~met, None] - f[met])

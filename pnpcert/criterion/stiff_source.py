@@ -7,7 +7,7 @@ import numpy as np
 
 from pnpcert.criterion import differences, fitting
 from pnpcert.matrices import Array
-from pnpcert.spectrum import Spectrum
+from pnpcert.spectrum import Spectrum, thinned
 from pnpcert.statespace import StateSpace
 
 _ORDER = 4
@@ -68,8 +68,7 @@ def unstable_resonance(hz: Array, y: Array) -> complex | None:
         same = np.abs(suspects[:, None] - suspects) < 0.1 * suspects.real
         suspects = suspects[~np.tril(same, -1).any(axis=1)]
         near = np.searchsorted(hz, suspects.imag)[:, None] + np.arange(-8, 8)
-        evenly = np.linspace(0, len(hz) - 1, min(len(hz), _FIT_SAMPLES)).astype(int)
-        kept = np.union1d(evenly, near.clip(0, len(hz) - 1))
+        kept = np.union1d(thinned(len(hz), _FIT_SAMPLES), near.clip(0, len(hz) - 1))
         return _needed_pole(hz[kept], y[kept].reshape(-1, 4), suspects)
 
 

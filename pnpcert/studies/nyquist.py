@@ -19,7 +19,7 @@ from pnpcert.criterion.rescan import filled, rounded
 from pnpcert.criterion.spans import Spans, spans_of
 from pnpcert.criterion.stiff_source import stiff_source
 from pnpcert.matrices import EYE, Array, hermitian, least, norm
-from pnpcert.spectrum import Spectrum
+from pnpcert.spectrum import Spectrum, thinned
 from pnpcert.standard import Band
 from pnpcert.statespace import around, merged
 from pnpcert.studies.grid import Grid
@@ -207,7 +207,7 @@ def _closure(system: _System, band: Band) -> tuple[float, list[str], list[float]
 
 def _critical_mode(hz: Array, response: Array, unstable: bool) -> complex | None:
     """The critical pole of a rational fit to the closed network's impedance, as s / (2 pi)."""
-    kept = np.unique(np.linspace(0, len(hz) - 1, 500).astype(int))
+    kept = thinned(len(hz), 500)
     hz, response = hz[kept], response[kept]
     for pairs in (8, 16, 28):
         found = fitting.fit(hz, response, fitting.spread_poles(hz, pairs), rounds=10)

@@ -13,7 +13,7 @@ from pnpcert.criterion.angles import least_over_angles
 from pnpcert.criterion.certificate import Scope, opened
 from pnpcert.criterion.spans import Probes, joined, spans_of
 from pnpcert.matrices import Array, adjoint, hermitian, least, rotated, unit
-from pnpcert.spectrum import Device
+from pnpcert.spectrum import Device, thinned
 from pnpcert.standard import Band
 from pnpcert.synthesis.program import GENERAL, ISOTROPIC, best_multiplier
 
@@ -142,7 +142,7 @@ class Demands:
         span, probes = self.on(lo, hi)
         corners, spread = self.corners(lo, hi), self.request.angle_spread_deg
         line_rows = self.line_rows(lo, hi)
-        chosen = np.unique(np.linspace(0, len(span) - 1, min(len(span), _ADDED)).astype(int))
+        chosen = thinned(len(span), _ADDED)
         angle = np.zeros(len(chosen))
         if 0 < spread < 90:
             chosen, angle = np.tile(chosen, 2), np.repeat([-spread, spread], len(chosen))

@@ -10,6 +10,7 @@ import cvxpy as cp
 import numpy as np
 
 from pnpcert.matrices import Array, adjoint, norm
+from pnpcert.spectrum import thinned
 from pnpcert.standard import Band
 from pnpcert.statespace import around
 from pnpcert.synthesis.demands import FEASIBLE, Demands
@@ -76,9 +77,7 @@ def _solve(
     constraints = []
     for k, bus in enumerate(buses):
         own, probes = x[8 * k : 8 * k + 8], bus.on(lo, hi)[1]
-        kept = np.unique(
-            np.linspace(0, len(probes.hz) - 1, min(len(probes.hz), _PROBES)).astype(int)
-        )
+        kept = thinned(len(probes.hz), _PROBES)
         rows = np.concatenate([bus.line_rows(lo, hi), bus.rows(probes.y[kept], np.zeros(0))])
         offsets = np.concatenate([np.zeros((len(rows) - len(kept), 4)), probes.allowance[kept]])
         constraints += [above(rows.reshape(-1, 8) @ own - offsets.ravel(), t)]
