@@ -87,6 +87,34 @@ def test_a_broad_pole_beside_a_sharp_stable_one_is_judged_by_its_side(damping, n
     assert growth == pytest.approx(2 * np.pi * 54 * (damping or 1), rel=0.01)
 
 
+def test_a_noisy_scan_is_fitted_even_where_no_quick_search_names_a_pole():
+    hz = np.geomspace(1, 400, 300)
+
+    def verdicts(sign):
+        y = line(hz, 0.5) + 0.01 * EYE / (1 + sign * 1j * hz / 395)[:, None, None]
+        scans = [with_noise(y, 1e-3, np.random.default_rng(seed)) for seed in range(4)]
+        return {result(Spectrum(hz, scan), passivity()).verdict for scan in scans}
+
+    assert (verdicts(1), verdicts(-1)) == ({"pass"}, {"fail"})
+
+
+@pytest.mark.parametrize(("damping", "verdict"), [(0.1, "pass"), (-0.1, "fail")])
+def test_a_pole_that_several_searches_name_is_not_imitated_by_stable_ones(damping, verdict):
+    hz = np.linspace(0, 400, 219)
+    y = EYE + 0.01 * resonance(hz, 12, damping)
+    assert result(Spectrum(hz, y), passivity()).verdict == verdict
+
+
+def test_a_sketch_that_breaks_down_leaves_the_scan_to_the_fit(monkeypatch):
+    def broken(*_, **__):
+        raise np.linalg.LinAlgError
+
+    hz = np.geomspace(1, 400, 300)
+    y = line(hz, 0.5) + 0.1 * resonance(hz, 54, -0.7)
+    monkeypatch.setattr(np.linalg, "svd", broken)
+    assert unstable_resonance(hz, y).real == pytest.approx(0.7 * 54, rel=0.01)
+
+
 def test_a_pole_among_sparse_samples_is_inconclusive_until_it_is_rescanned():
     def judged(hz, sign):
         return result(Spectrum(hz, EYE + 0.3 * resonance(hz, 6.0, sign * 0.4)), passivity())
