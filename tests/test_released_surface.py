@@ -1,0 +1,41 @@
+"""A program written against a release keeps working: the surface may grow, and never shrink."""
+
+import json
+
+import pytest
+
+from tests.support import surface
+from tests.support.devices import ROOT
+
+RELEASED = json.loads((ROOT / "tests" / "frozen" / "surface_0.1.0.json").read_text())
+
+
+@pytest.mark.parametrize("name", RELEASED["commands"])
+def test_every_released_command_keeps_its_arguments_and_flags(name):
+    released, today = RELEASED["commands"][name], surface.command_surface()[name]
+    assert today["arguments"] == released["arguments"]
+    for flag, was in released["flags"].items():
+        now = today["flags"][flag]
+        assert now["values"] == was["values"] and now["repeats"] >= was["repeats"], flag
+        assert not now["choices"] or set(now["choices"]) >= set(was["choices"]) != set(), flag
+    required = (today["flags"], released["flags"])
+    now, was = ({flag for flag, each in flags.items() if each["required"]} for flags in required)
+    # A required option may gain other spellings, but no option may become required.
+    assert now & set(released["flags"]) <= was and bool(now) <= bool(was)
+
+
+@pytest.mark.parametrize("name", RELEASED["python"])
+def test_every_released_name_keeps_its_parameters_and_attributes(name):
+    released, today = RELEASED["python"][name], surface.python_surface()[name]
+    assert set(today["attributes"]) >= set(released["attributes"])
+    positional = [each[0] for each in released["parameters"] if each[1] != "KEYWORD_ONLY"]
+    now_positional = [each[0] for each in today["parameters"] if each[1] != "KEYWORD_ONLY"]
+    assert now_positional[: len(positional)] == positional
+    assert {each[0] for each in today["parameters"]} >= {e[0] for e in released["parameters"]}
+    now, was = ({e[0] for e in side["parameters"] if e[2]} for side in (today, released))
+    assert now <= was
+
+
+@pytest.mark.parametrize("name", RELEASED["records"])
+def test_every_record_of_a_certificate_keeps_its_fields(name):
+    assert set(surface.record_fields()[name]) >= set(RELEASED["records"][name])
