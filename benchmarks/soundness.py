@@ -9,10 +9,10 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from pnpcert import Device, synthesize
-from pnpcert.criterion.verdict import judge
+from pnpcert.certification.verdict import judge
+from pnpcert.grid.modes import is_stable
 from pnpcert.models.droop import Droop
-from pnpcert.studies.modes import is_stable
-from pnpcert.studies.region import boundary, stiff_source_limit
+from pnpcert.paper.region import boundary, stiff_source_limit
 from tests.support import trials
 from tests.support.devices import THREE, device, droop
 

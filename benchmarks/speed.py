@@ -17,7 +17,7 @@ import pnpcert
 from benchmarks import references
 from pnpcert.models.catalogue import spectrum
 from pnpcert.models.droop import Droop
-from pnpcert.synthesis import program
+from pnpcert.synthesis import cone_program
 
 STANDARD = Path(__file__).parents[1] / "specs" / "three_segment.json"
 PNPCERT = [sys.executable, "-m", "pnpcert"]
@@ -93,7 +93,7 @@ def main() -> None:
         def with_breaks(device: pnpcert.Device, compiled: bool = True) -> Work:
             def work() -> None:
                 if not compiled:
-                    program._compiled.cache_clear()
+                    cone_program._compiled.cache_clear()
                 assert pnpcert.synthesize(device, breaks_hz=[], angle_spread_deg=0).standard
 
             return partial(in_process, work)

@@ -7,12 +7,12 @@ from pnpcert.api.checking import check
 from pnpcert.api.storing import read_standard, write
 from pnpcert.api.synthesizing import Synthesis, synthesize
 from pnpcert.api.verifying import Verification, verify
-from pnpcert.criterion.certificate import Certificate
-from pnpcert.errors import PnpcertError
-from pnpcert.reading import ReadOptions
+from pnpcert.certification.certificate import Certificate
+from pnpcert.core.errors import PnpcertError
+from pnpcert.core.reading import ReadOptions
+from pnpcert.core.spectrum import Device, Spectrum
+from pnpcert.core.standard import Segment, Standard
 from pnpcert.scans.reader import read_scan
-from pnpcert.spectrum import Device, Spectrum
-from pnpcert.standard import Segment, Standard
 from pnpcert.version import __version__
 
 __all__ = [

@@ -6,14 +6,14 @@ from functools import partial
 from pathlib import Path
 
 from pnpcert.api.inputs import Scan, Scans, as_device, listed, require_share
-from pnpcert.criterion.certificate import Certificate, DeviceResult
-from pnpcert.criterion.verdict import certify, judge
+from pnpcert.certification.certificate import Certificate, DeviceResult
+from pnpcert.certification.verdict import certify, judge
+from pnpcert.core.errors import PnpcertError
+from pnpcert.core.files import PathLike
+from pnpcert.core.reading import ReadOptions
+from pnpcert.core.spectrum import Device, Spectrum
+from pnpcert.core.standard import Standard
 from pnpcert.documents.standard_file import load
-from pnpcert.errors import PnpcertError
-from pnpcert.files import PathLike
-from pnpcert.reading import ReadOptions
-from pnpcert.spectrum import Device, Spectrum
-from pnpcert.standard import Standard
 
 _MOST_WORKERS = 4
 PARALLEL_FROM = 200

@@ -3,11 +3,11 @@
 import os
 from collections.abc import Sequence
 
-from pnpcert.errors import PnpcertError
-from pnpcert.files import PathLike
-from pnpcert.reading import ReadOptions
+from pnpcert.core.errors import PnpcertError
+from pnpcert.core.files import PathLike
+from pnpcert.core.reading import ReadOptions
+from pnpcert.core.spectrum import Device, Spectrum
 from pnpcert.scans.reader import read_scan
-from pnpcert.spectrum import Device, Spectrum
 
 Scan = Device | Spectrum | PathLike
 Scans = Scan | Sequence[Scan]

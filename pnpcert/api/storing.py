@@ -2,15 +2,15 @@
 
 from pathlib import Path
 
-from pnpcert import files
-from pnpcert.criterion.certificate import Certificate
-from pnpcert.criterion.proof import Proof
+from pnpcert.certification.certificate import Certificate
+from pnpcert.certification.proof import Proof
+from pnpcert.core import files
+from pnpcert.core.errors import PnpcertError
+from pnpcert.core.spectrum import Device
+from pnpcert.core.standard import Standard
 from pnpcert.documents.envelope import document_bytes
 from pnpcert.documents.standard_file import load, standard_bytes
-from pnpcert.errors import PnpcertError
-from pnpcert.scans.native import scan_bytes
-from pnpcert.spectrum import Device
-from pnpcert.standard import Standard
+from pnpcert.scans.formats.native import scan_bytes
 
 
 def read_standard(path: files.PathLike) -> Standard:

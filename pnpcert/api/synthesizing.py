@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import msgspec
 
-from pnpcert import words
 from pnpcert.api.inputs import Scans, all_devices, require_share
-from pnpcert.criterion.certificate import (
+from pnpcert.certification.certificate import (
     Certificate,
     Conflict,
     DeviceResult,
@@ -16,18 +15,20 @@ from pnpcert.criterion.certificate import (
     SynthesisRecord,
     Verdict,
 )
-from pnpcert.criterion.proof import Proof
-from pnpcert.criterion.stiff_source import stiff_source
-from pnpcert.criterion.verdict import certify, judge, require_nominal, scan_fields
+from pnpcert.certification.proof import Proof
+from pnpcert.certification.verdict import certify, judge, require_nominal, scan_fields
+from pnpcert.core import as_text
+from pnpcert.core.bands import Band
+from pnpcert.core.errors import PnpcertError
+from pnpcert.core.files import PathLike
+from pnpcert.core.reading import ReadOptions
+from pnpcert.core.spectrum import Device, distinct_names, shared_band
+from pnpcert.core.standard import Standard, scope_faults
 from pnpcert.documents.standard_file import load
-from pnpcert.errors import PnpcertError
-from pnpcert.files import PathLike
-from pnpcert.reading import ReadOptions
-from pnpcert.spectrum import Device, distinct_names
-from pnpcert.standard import Band, Standard, scope_faults
+from pnpcert.estimation.stiff_source import stiff_source
 
 if TYPE_CHECKING:
-    from pnpcert.synthesis.demands import Request
+    from pnpcert.synthesis.inequalities import Request
     from pnpcert.synthesis.search import Outcome
     from pnpcert.synthesis.segmenting import Progress
 
@@ -68,7 +69,7 @@ def synthesize(
     `progress(stage, share)` is called as the search goes.
     """
     from pnpcert.synthesis import plan as plans
-    from pnpcert.synthesis.demands import Request
+    from pnpcert.synthesis.inequalities import Request
     from pnpcert.synthesis.search import search
     from pnpcert.synthesis.segmenting import silent
 
@@ -79,7 +80,7 @@ def synthesize(
         request = Request(
             _nominal(devices, options),
             _pair(DEFAULT_RX if rx is None else rx),
-            plans.shared_band(devices) if band_hz is None else _pair(band_hz),
+            shared_band(devices) if band_hz is None else _pair(band_hz),
             90.0 if angle_spread_deg is None else float(angle_spread_deg),
         )
         if faults := scope_faults(**vars(request)):
@@ -106,10 +107,10 @@ def synthesize(
         return _without_standard(devices, request, outcome, results, scan_error)
 
     changes = None if old is None else plans.changes(old, standard, before)
-    message = f"Found a standard of {words.count(len(standard.segments), 'segment')}."
+    message = f"Found a standard of {as_text.count(len(standard.segments), 'segment')}."
     if changes is not None:
         message = (
-            f"Changed {words.count(len(changes), 'segment')}: every vendor must check again."
+            f"Changed {as_text.count(len(changes), 'segment')}: every vendor must check again."
             if changes
             else "Every type passes the standard as it is: nothing changes."
         )
@@ -134,7 +135,7 @@ def _without_standard(
         modes = [each for each in map(stiff_source, device.points) if each.status == "unstable"]
         if modes:
             hz, message = modes[0].hz or 0.0, "No standard exists."
-            notes = [f"It is unstable alone on a stiff source, at {words.number(hz)} Hz."]
+            notes = [f"It is unstable alone on a stiff source, at {as_text.number(hz)} Hz."]
             if not own:
                 conflicts.append(Conflict(band_hz=(hz, hz), types=[name]))
             remedies = [f"Leave out {name}, or retune it: no standard can admit it."]
@@ -175,7 +176,7 @@ def _nominal(devices: Sequence[Device], options: ReadOptions | None) -> float:
     stated = [device.f0_hz or (options.f0_hz if options else None) or 0 for device in devices]
     if silent := [device.source for device, f0 in zip(devices, stated, strict=True) if not f0]:
         raise PnpcertError(
-            f"{words.listed(silent, most=4)}: the nominal frequency is not stated: "
+            f"{as_text.listed(silent, most=4)}: the nominal frequency is not stated: "
             "pass --f0 50 or --f0 60"
         )
     f0_hz = float(stated[0])

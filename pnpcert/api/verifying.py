@@ -8,18 +8,18 @@ from typing import Any
 
 import msgspec
 
-from pnpcert import files, words
 from pnpcert.api.checking import judged
 from pnpcert.api.inputs import require_share
-from pnpcert.criterion import proof as proofs
-from pnpcert.criterion.certificate import Certificate, ScanRecord, Scope, StandardRecord, closed
+from pnpcert.certification import proof as proofs
+from pnpcert.certification.certificate import Certificate, ScanRecord, Scope, StandardRecord, closed
+from pnpcert.certification.verdict import certify, require_nominal, scan_fields
+from pnpcert.core import as_text, files
+from pnpcert.core.errors import PnpcertError, located
+from pnpcert.core.standard import scope_faults
 from pnpcert.criterion.lines import line_margin
-from pnpcert.criterion.verdict import certify, require_nominal, scan_fields
 from pnpcert.documents import standard_file
 from pnpcert.documents.envelope import opened_document
-from pnpcert.errors import PnpcertError, located
 from pnpcert.scans.reader import read_scan
-from pnpcert.standard import scope_faults
 from pnpcert.version import __version__
 
 # Fields that depend on when and where a certificate was written, or that only a solver could redo.
@@ -52,7 +52,7 @@ def verify(path: files.PathLike) -> Verification:
 
 def _standard(document: dict[str, Any], folder: Path) -> tuple[str, list[str]]:
     standard = standard_file.from_document(document)
-    claim = f"Every line of R/X {words.interval(standard.rx)} passes on every segment."
+    claim = f"Every line of R/X {as_text.interval(standard.rx)} passes on every segment."
     try:
         line_margin(standard)
     except PnpcertError as error:
@@ -65,9 +65,8 @@ def _certificate(document: dict[str, Any], folder: Path) -> tuple[str, list[str]
     if stored.standard is None or not stored.devices:
         raise PnpcertError("it names no standard to recheck: verify the file from --proof instead")
     require_share(stored.scan_error)
-    claim = (
-        f"The verdict on {words.count(len(stored.devices), 'device')} is {stored.verdict.upper()}."
-    )
+    devices = as_text.count(len(stored.devices), "device")
+    claim = f"The verdict on {devices} is {stored.verdict.upper()}."
     records: list[StandardRecord | ScanRecord] = [stored.standard, *stored.devices]
     paths = [_place(record, folder) for record in records]
     if changed := list(_changed(records, paths)):
@@ -96,8 +95,8 @@ def _proof(document: dict[str, Any], folder: Path) -> tuple[str, list[str]]:
     proof = files.typed(document, proofs.Proof)
     intervals = [each.interval_hz for each in proof.contradictions]
     claim = (
-        f"No one multiplier serves these types and lines at {words.hertz(intervals)}, for R/X "
-        f"{words.interval(closed(proof.rx))} and {words.angles(proof.angle_spread_deg)}. "
+        f"No one multiplier serves these types and lines at {as_text.hertz(intervals)}, for R/X "
+        f"{as_text.interval(closed(proof.rx))} and {as_text.angles(proof.angle_spread_deg)}. "
         "It takes the scans, and the straight lines between their samples, as exact."
     )
     paths = [_place(record, folder) for record in proof.devices]
@@ -112,7 +111,7 @@ def _proof(document: dict[str, Any], folder: Path) -> tuple[str, list[str]]:
         fresh = ScanRecord(**scan_fields(device, proof.f0_hz))
         problems += _compared(record, fresh, f"devices[{len(devices) - 1}]", _NOT_RECOMPUTED)
     for each in proof.contradictions:
-        place = words.hertz([each.interval_hz])
+        place = as_text.hertz([each.interval_hz])
         problems += [f"at {place}: {flaw}" for flaw in proofs.flaws(each, proof, devices)]
     return claim, problems
 

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import click
 
-from pnpcert.errors import PnpcertError
+from pnpcert.core.errors import PnpcertError
 from pnpcert.report.terminal import Page
 from pnpcert.version import __version__
 

@@ -7,17 +7,18 @@ from pathlib import Path
 import click
 import msgspec
 
-from pnpcert import words
+from pnpcert.advice.diagnosis import Rated, advise
 from pnpcert.api.storing import read_standard
 from pnpcert.api.synthesizing import synthesize
+from pnpcert.certification.verdict import require_nominal
 from pnpcert.cli import options as shared
 from pnpcert.cli.output import Outputs
-from pnpcert.criterion.verdict import require_nominal
-from pnpcert.reading import ReadOptions
-from pnpcert.report.study_text import advice_page
-from pnpcert.scans.native import scan_bytes
+from pnpcert.cli.reading_options import reading_options
+from pnpcert.core import as_text
+from pnpcert.core.reading import ReadOptions
+from pnpcert.report.advice_text import advice_page
+from pnpcert.scans.formats.native import scan_bytes
 from pnpcert.scans.reader import read_scan
-from pnpcert.studies.advice import Rated, advise
 
 
 @click.command("advise")
@@ -55,7 +56,7 @@ from pnpcert.studies.advice import Rated, advise
 )
 @shared.json_output
 @shared.scan_error
-@shared.reading
+@reading_options
 def command(
     scan: str,
     standard: Path,
@@ -79,7 +80,9 @@ def command(
     """
     if partner is None and (save_plant or with_rating or with_voltage):
         raise click.UsageError("--save-plant, --with-rating and --with-voltage need --with")
-    outputs = Outputs(json_path, save_series, save_plant).spare([scan, standard, partner], options)
+    outputs = Outputs(json_path, save_series, save_plant).refuse_overwriting(
+        [scan, standard, partner], options
+    )
     published, device = read_standard(standard), read_scan(scan, options)
     require_nominal(device, published.f0_hz)
     other = Rated(read_scan(partner, options), with_rating, with_voltage) if partner else None
@@ -101,6 +104,6 @@ def command(
         elif path:
             missing.append(str(path))
     if missing:
-        page.text(f"There is no remedy to write to {words.listed(missing)}.")
+        page.text(f"There is no remedy to write to {as_text.listed(missing)}.")
     outputs.add_json(json_path, advice)
     outputs.finish(page)

@@ -5,14 +5,15 @@ from pathlib import Path
 import click
 
 from pnpcert.api.checking import judged_on_all_cores
+from pnpcert.certification.gates import gated
+from pnpcert.certification.verdict import certify
 from pnpcert.cli import complain
 from pnpcert.cli import options as shared
 from pnpcert.cli.output import EXIT_CODES, Outputs
-from pnpcert.criterion.gates import gated
-from pnpcert.criterion.verdict import certify
+from pnpcert.cli.reading_options import reading_options
+from pnpcert.core.reading import ReadOptions
 from pnpcert.documents.envelope import read_certificate
 from pnpcert.documents.standard_file import load
-from pnpcert.reading import ReadOptions
 from pnpcert.report.terminal import certificate_page
 
 
@@ -36,7 +37,7 @@ from pnpcert.report.terminal import certificate_page
     help="Exit 1 if a margin lost more of its baseline.",
 )
 @shared.scan_error
-@shared.reading
+@reading_options
 def command(
     scans: list[str],
     standard: Path,
@@ -59,7 +60,7 @@ def command(
     """
     if max_loss is not None and baseline is None:
         raise click.UsageError("--max-loss needs --baseline")
-    outputs = Outputs(json_path, report, junit, markdown).spare(
+    outputs = Outputs(json_path, report, junit, markdown).refuse_overwriting(
         [*scans, standard, baseline], options
     )
     earlier = read_certificate(baseline) if baseline else None

@@ -5,15 +5,16 @@ from pathlib import Path
 
 import click
 
-from pnpcert import words
 from pnpcert.api.inputs import all_devices
 from pnpcert.cli import options as shared
 from pnpcert.cli.output import Outputs
-from pnpcert.reading import ReadOptions
+from pnpcert.cli.reading_options import reading_options
+from pnpcert.core import as_text
+from pnpcert.core.reading import ReadOptions
 from pnpcert.report.facts import conventions_text
 from pnpcert.report.terminal import Page
 from pnpcert.scans import merging
-from pnpcert.scans.native import scan_bytes
+from pnpcert.scans.formats.native import scan_bytes
 
 
 @click.command("convert")
@@ -23,7 +24,7 @@ from pnpcert.scans.native import scan_bytes
 )
 @click.option("--rescan", is_flag=True, help="Add the later scans' frequencies to the first scan.")
 @click.option("--name", help="The type's name.  [default: the output's]")
-@shared.reading
+@reading_options
 def command(
     scans: list[str], output: Path, rescan: bool, name: str | None, options: ReadOptions
 ) -> None:
@@ -36,7 +37,7 @@ def command(
       pnpcert convert no_load.xlsx full_load.xlsx --f0 50 -o type.h5
       pnpcert convert type.h5 extra.csv --rescan -o denser.h5
     """
-    outputs = Outputs(output).spare(scans, options)
+    outputs = Outputs(output).refuse_overwriting(scans, options)
     devices, page = all_devices(scans, options), Page()
     merged = merging.as_rescans(devices) if rescan else merging.as_points(devices)
     outputs.add(output, lambda path: scan_bytes(replace(merged, name=name or path.stem), path))
@@ -54,11 +55,12 @@ def command(
         page.facts(("Note", note) for note in device.reading.notes)
     samples = sum(len(point.frequency_hz) for point in merged.points)
     page.text(
-        f"{words.count(len(merged.points), 'operating point')}, {words.count(samples, 'sample')}."
+        f"{as_text.count(len(merged.points), 'operating point')}, "
+        f"{as_text.count(samples, 'sample')}."
     )
     if worst := max(point.error.max() for point in merged.points):
         page.text(
-            f"Repeated frequencies disagree by up to {words.percent(worst)}: kept as scan error."
+            f"Repeated frequencies disagree by up to {as_text.percent(worst)}: kept as scan error."
         )
     if (
         any(point.model for device in devices for point in device.points)

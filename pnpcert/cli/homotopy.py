@@ -6,8 +6,8 @@ import click
 
 from pnpcert.cli import options as shared
 from pnpcert.cli.output import Outputs
+from pnpcert.paper.root_loci import COUPLINGS, root_locus
 from pnpcert.report.terminal import Page
-from pnpcert.studies.loci import COUPLINGS, root_locus
 
 
 @click.command("homotopy")
@@ -20,13 +20,13 @@ from pnpcert.studies.loci import COUPLINGS, root_locus
 @shared.json_output
 @shared.plot
 def command(droop: float, json_path: Path | None, plot: Path | None) -> None:
-    """Trace the root loci of the paper's two inverters as their droops rise from zero.
+    """MarginCurve the root loci of the paper's two inverters as their droops rise from zero.
 
     \b
     Example:
       pnpcert homotopy --plot loci.png
     """
-    outputs = Outputs(json_path, plot).spare([])
+    outputs = Outputs(json_path, plot).refuse_overwriting([])
     loci, page = [root_locus(coupling, droop) for coupling in COUPLINGS], Page()
     for locus in loci:
         crossed = locus.crossing_droop
@@ -37,7 +37,7 @@ def command(droop: float, json_path: Path | None, plot: Path | None) -> None:
         page.facts([("Crosses", f"the axis at droops of {crossed:.2%}")] if crossed else [])
     outputs.add_json(json_path, {"loci": loci})
     if plot:
-        from pnpcert.report.study_plots import loci_plot
+        from pnpcert.report.paper_plots import loci_plot
 
         outputs.add(plot, lambda path: loci_plot(loci, path))
     outputs.finish(page)

@@ -8,17 +8,17 @@ from typing import Any
 import click
 import numpy as np
 
-from pnpcert import files, limits, words
 from pnpcert.cli import options as shared
 from pnpcert.cli.output import Outputs
-from pnpcert.criterion.stiff_source import stiff_source
-from pnpcert.errors import PnpcertError, located
+from pnpcert.core import as_text, files, limits
+from pnpcert.core.errors import PnpcertError, located
+from pnpcert.core.spectrum import Device
+from pnpcert.estimation.stiff_source import stiff_source
 from pnpcert.models import time_domain
 from pnpcert.models.catalogue import KINDS, build, parsed_parameters, spectrum
 from pnpcert.models.equations import settle
 from pnpcert.report.terminal import Page, progress_bar
-from pnpcert.scans.native import scan_bytes
-from pnpcert.spectrum import Device
+from pnpcert.scans.formats.native import scan_bytes
 
 _PARAMETERS = "\n".join(
     f"{kind}: " + " ".join(f"{f.name}={f.default:g}" for f in fields(model)[1:]) + "\n"
@@ -102,7 +102,7 @@ def command(
         raise click.UsageError("--noise needs --time-domain")
     if kind == "load" and (p or q):
         raise click.UsageError("a load's power follows from its r and x: set those with --coupling")
-    outputs = Outputs(output).spare([given["parameters"]])
+    outputs = Outputs(output).refuse_overwriting([given["parameters"]])
     equations, hz = build(kind, _parameters(kind, **given)), np.geomspace(*band, samples)
     points, page = [], Page()
     with progress_bar() as progress:
@@ -111,7 +111,7 @@ def command(
             if (alone := stiff_source(point)).status != "stable":
                 page.text(
                     f"Warning: at P={setpoint[0]:g} it is {alone.status} on a stiff source: "
-                    f"{alone.growth_per_s:+.3g}/s at {words.number(alone.hz or 0)} Hz."
+                    f"{alone.growth_per_s:+.3g}/s at {as_text.number(alone.hz or 0)} Hz."
                 )
             if in_time:
                 y = time_domain.scan(

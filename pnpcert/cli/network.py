@@ -8,11 +8,12 @@ import click
 from pnpcert.api.storing import read_standard
 from pnpcert.cli import options as shared
 from pnpcert.cli.output import EXIT_CODES, Outputs
-from pnpcert.reading import ReadOptions
-from pnpcert.report.study_text import network_page
+from pnpcert.cli.reading_options import reading_options
+from pnpcert.core.reading import ReadOptions
+from pnpcert.grid.network_file import read_network
+from pnpcert.grid.study import study
+from pnpcert.report.network_text import network_page
 from pnpcert.report.terminal import progress_bar
-from pnpcert.studies.network import study
-from pnpcert.studies.network_file import read_network
 
 
 @click.command("network")
@@ -32,7 +33,7 @@ from pnpcert.studies.network_file import read_network
 @shared.band
 @shared.json_output
 @shared.scan_error
-@shared.reading
+@reading_options
 def command(
     file: Path,
     standard: Path | None,
@@ -53,7 +54,7 @@ def command(
       pnpcert network grid.json --m standard.json --multiplier common
     """
     network = read_network(file, options, band)
-    outputs = Outputs(json_path).spare([*network.sources, standard], options)
+    outputs = Outputs(json_path).refuse_overwriting([*network.sources, standard], options)
     published = read_standard(standard) if standard else None
     with progress_bar() as progress:
         result = study(network, published, multiplier, scan_error, progress)

@@ -9,9 +9,8 @@ from typing import Any
 
 import click
 
-from pnpcert.reading import ReadOptions
-from pnpcert.scans.reader import FORMATS, SIDECAR_SUFFIX
-from pnpcert.spectrum import MODEL_BAND_HZ
+from pnpcert.core.spectrum import MODEL_BAND_HZ
+from pnpcert.scans.reader import SIDECAR_SUFFIX
 
 Command = Callable[..., Any]
 
@@ -138,52 +137,3 @@ workers = stacked(
         "--dask", metavar="ADDRESS", help="Run on this Dask scheduler, or 'local' to start one."
     ),
 )
-
-_READING = stacked(
-    click.option("--f0", "f0_hz", type=POSITIVE, metavar="HZ", help="The nominal frequency."),
-    click.option("--quantity", type=choice("admittance", "impedance"), help="What the file holds."),
-    click.option("--q-axis", type=choice("leading", "lagging"), help="Whether q leads or lags d."),
-    click.option("--current", type=choice("in", "out"), help="Into the device, or out of it."),
-    click.option(
-        "--frame-angle",
-        "frame_angle_deg",
-        type=Number(-360, 360),
-        metavar="DEG",
-        help="The terminal voltage's angle in the file's frame.",
-    ),
-    click.option(
-        "--dc", type=choice("voltage", "current"), help="What is held at a 3x3 scan's DC port."
-    ),
-    click.option(
-        "--format", type=choice(*FORMATS), metavar="NAME", help=f"One of {', '.join(FORMATS)}."
-    ),
-    click.option(
-        "--frame", type=choice("dq", "sequence"), help="dq, or the modified sequence frame."
-    ),
-    click.option(
-        "--unit", type=choice("pu", "S"), metavar="[pu|S]", help="Per unit, or siemens and ohms."
-    ),
-    click.option(
-        "--frequency-unit", type=choice("Hz", "kHz", "rad/s"), help="For a frequency without one."
-    ),
-    click.option("--phase-unit", type=choice("deg", "rad"), help="For a phase without one."),
-    click.option(
-        "--columns",
-        metavar="NAMES",
-        help="Each column's name in order (- skips one), or NEW=OLD pairs.",
-    ),
-    click.option("--frequencies", metavar="SOURCE", help="A file of them, log:LO:HI or lin:LO:HI."),
-    click.option("--sheets", metavar="NAME,NAME", help="Read only these sheets of a workbook."),
-    click.option("--group", metavar="COLUMN", help="The column that names the operating points."),
-)
-
-
-def reading(command: Command) -> Command:
-    """Add the options that say what a scan does not, and hand them over as `options`."""
-
-    @functools.wraps(command)
-    def gathered(**arguments: Any) -> Any:
-        fields = {name: arguments.pop(name) for name in ReadOptions.__struct_fields__}
-        return command(options=ReadOptions(**fields), **arguments)
-
-    return _READING(gathered)

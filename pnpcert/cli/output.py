@@ -4,16 +4,16 @@ import sys
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from pnpcert import files
-from pnpcert.criterion.certificate import Certificate
-from pnpcert.criterion.gates import Job
+from pnpcert.certification.certificate import Certificate
+from pnpcert.certification.gates import Job
+from pnpcert.core import files
+from pnpcert.core.errors import PnpcertError
+from pnpcert.core.reading import ReadOptions
+from pnpcert.core.spectrum import Device
+from pnpcert.core.standard import Standard
 from pnpcert.documents.envelope import document_bytes, portable
-from pnpcert.errors import PnpcertError
-from pnpcert.reading import ReadOptions
 from pnpcert.report.terminal import Page
 from pnpcert.scans.reader import companion_paths, read_scan
-from pnpcert.spectrum import Device
-from pnpcert.standard import Standard
 
 EXIT_CODES = {"pass": 0, "stable": 0, "fail": 1, "unstable": 1, "error": 2, "inconclusive": 3}
 _STDOUT = Path("-")
@@ -26,7 +26,7 @@ class Outputs:
         if self._paths.count(_STDOUT) > 1:
             raise PnpcertError("only one output can go to standard output: name files for the rest")
 
-    def spare(
+    def refuse_overwriting(
         self, inputs: Iterable[files.PathLike | None], options: ReadOptions | None = None
     ) -> "Outputs":
         """Refuse any output that cannot be written, or would replace an input or its companions."""

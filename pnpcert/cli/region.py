@@ -9,10 +9,10 @@ from pnpcert.api.storing import read_standard
 from pnpcert.api.synthesizing import DEFAULT_RX
 from pnpcert.cli import options as shared
 from pnpcert.cli.output import Outputs
-from pnpcert.errors import PnpcertError
+from pnpcert.core.errors import PnpcertError
+from pnpcert.core.standard import scope_faults
 from pnpcert.models.droop import Droop
 from pnpcert.report.terminal import Page, progress_bar
-from pnpcert.standard import scope_faults
 
 
 @click.command("region")
@@ -83,12 +83,12 @@ def command(
     Example:
       pnpcert region --m standard.json --plot region.png --json region.json
     """
-    from pnpcert.studies.cases import IEEE39, read_case
-    from pnpcert.studies.region import Plane, regions
-    from pnpcert.studies.workers import workers
-    from pnpcert.synthesis.demands import Request
+    from pnpcert.core.workers import workers
+    from pnpcert.grid.cases import IEEE39, read_case
+    from pnpcert.paper.region import Plane, regions
+    from pnpcert.synthesis.inequalities import Request
 
-    outputs = Outputs(json_path, plot).spare(paths)
+    outputs = Outputs(json_path, plot).refuse_overwriting(paths)
     standards = [read_standard(path) for path in paths]
     f0_hz, *others = {standard.f0_hz for standard in standards} or {50.0}
     faults = scope_faults(f0_hz, rx, band, 0) + ["the standards differ in f0_hz"] * bool(others)
@@ -104,7 +104,7 @@ def command(
         found = regions(plane, rays, progress)
     outputs.add_json(json_path, {"regions": found})
     if plot:
-        from pnpcert.report.study_plots import region_plot
+        from pnpcert.report.paper_plots import region_plot
 
         outputs.add(plot, lambda path: region_plot(found, path))
     page = Page()

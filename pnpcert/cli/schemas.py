@@ -8,12 +8,12 @@ from pathlib import Path
 
 import msgspec
 
-from pnpcert import files
-from pnpcert.criterion.certificate import Certificate
-from pnpcert.criterion.proof import Proof
+from pnpcert.certification.certificate import Certificate
+from pnpcert.certification.proof import Proof
+from pnpcert.core import files
+from pnpcert.core.reading import ReadOptions
 from pnpcert.documents.standard_file import StandardFile
-from pnpcert.reading import ReadOptions
-from pnpcert.studies.network_file import NetworkFile
+from pnpcert.grid.network_file import NetworkFile
 
 _KINDS = {
     "standard": StandardFile,

@@ -7,14 +7,15 @@ from typing import Any
 import click
 from msgspec.structs import replace
 
-from pnpcert import files, words
 from pnpcert.api.synthesizing import synthesize
+from pnpcert.certification.gates import gated
 from pnpcert.cli import options as shared
 from pnpcert.cli.output import EXIT_CODES, Outputs
-from pnpcert.criterion.gates import gated
+from pnpcert.cli.reading_options import reading_options
+from pnpcert.core import as_text, files
+from pnpcert.core.errors import PnpcertError
 from pnpcert.documents.envelope import document_bytes
 from pnpcert.documents.standard_file import standard_bytes
-from pnpcert.errors import PnpcertError
 from pnpcert.report.terminal import certificate_page, progress_bar
 
 _DEFAULT = Path("standard.json")
@@ -67,7 +68,7 @@ _DEFAULT = Path("standard.json")
 @shared.json_output
 @shared.report
 @shared.scan_error
-@shared.reading
+@reading_options
 def command(
     scans: list[str],
     output: Path | None,
@@ -89,7 +90,9 @@ def command(
             f"{_DEFAULT} exists already: name the output with -o, also to replace it"
         )
     output, extend = output or _DEFAULT, request["extend"]
-    outputs = Outputs(output, proof, json_path, report).spare([*scans, extend], request["options"])
+    outputs = Outputs(output, proof, json_path, report).refuse_overwriting(
+        [*scans, extend], request["options"]
+    )
     with progress_bar() as progress:
         found = synthesize(scans, band_hz=band, progress=progress, **request)
     certificate, record = found.certificate, found.certificate.synthesis
@@ -107,7 +110,7 @@ def command(
     page = certificate_page(certificate, job)
     if found.standard:
         page.facts(
-            [("Segments", words.hertz([(s.from_hz, s.to_hz) for s in found.standard.segments]))]
+            [("Segments", as_text.hertz([(s.from_hz, s.to_hz) for s in found.standard.segments]))]
         )
     if proof and dual is None:
         page.text("No proof was written: there is no dual certificate for this outcome.")

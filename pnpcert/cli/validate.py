@@ -8,13 +8,13 @@ import msgspec
 
 from pnpcert.cli import options as shared
 from pnpcert.cli.output import Outputs
+from pnpcert.core.workers import workers
+from pnpcert.grid.cases import IEEE39, read_case
 from pnpcert.models.catalogue import build, parsed_parameters
 from pnpcert.models.equations import Equations
-from pnpcert.report.study_text import validation_page
+from pnpcert.paper.placements import PAPER, Study, shared_out, validate
 from pnpcert.report.terminal import progress_bar
-from pnpcert.studies.cases import IEEE39, read_case
-from pnpcert.studies.placements import PAPER, Study, shared_out, validate
-from pnpcert.studies.workers import workers
+from pnpcert.report.validation_text import validation_page
 
 Mix = tuple[str, list[Equations]]
 
@@ -88,7 +88,7 @@ def command(
         raise click.UsageError("give --kp and --kq in pairs, or --device; or else --paper alone")
     if paper and (case, count, loading, rating) != (IEEE39, 10, 0, 200):
         raise click.UsageError("--paper is ten unloaded units of 200 MVA on ieee39")
-    outputs = Outputs(json_path, plot).spare([case])
+    outputs = Outputs(json_path, plot).refuse_overwriting([case])
     network, runs = read_case(case, rating), []
     mixes = (
         [_mix(pairs, []) for pairs, _ in PAPER]
@@ -113,7 +113,7 @@ def command(
         ]
     outputs.add_json(json_path, {**totals, "studies": runs} if paper else runs[0])
     if plot:
-        from pnpcert.report.study_plots import modes_plot
+        from pnpcert.report.paper_plots import modes_plot
 
         outputs.add(plot, lambda path: modes_plot(runs, path))
     outputs.finish(validation_page(runs))

@@ -1,1 +1,1 @@
-"""The test itself, in plain numpy: no files, no solver, no terminal."""
+"""The theorem, exact and small. Nothing here knows of samples, noise or files."""

@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pnpcert.matrices import Array, J, hermitian, least
+from pnpcert.core.matrices import Array, J, hermitian, least
 
+# The bound is proved whatever these are. They only say how tight it is made, and in what batches.
 _RELATIVE_GAP, _ABSOLUTE_GAP = 2e-4, 5e-7
 _BATCH = 2000
 

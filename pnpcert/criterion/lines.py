@@ -9,10 +9,11 @@ import math
 import msgspec
 import numpy as np
 
+from pnpcert.core.bands import Band
+from pnpcert.core.errors import PnpcertError
+from pnpcert.core.matrices import EYE, Array, adjoint, line_impedance, unit
+from pnpcert.core.standard import Standard, stretches
 from pnpcert.criterion.margin import ROUNDING, margin
-from pnpcert.errors import PnpcertError
-from pnpcert.matrices import EYE, Array, adjoint, line_impedance, unit
-from pnpcert.standard import Band, Standard, stretches
 
 _WHOLE_AXIS = (0.0, math.inf)
 

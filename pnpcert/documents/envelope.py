@@ -6,10 +6,10 @@ from typing import Any, TypeVar
 
 from msgspec.structs import replace
 
-from pnpcert import files
-from pnpcert.criterion.certificate import Certificate
-from pnpcert.criterion.proof import Proof
-from pnpcert.errors import PnpcertError, located
+from pnpcert.certification.certificate import Certificate
+from pnpcert.certification.proof import Proof
+from pnpcert.core import files
+from pnpcert.core.errors import PnpcertError, located
 
 Document = TypeVar("Document", bound=Certificate | Proof)
 _VERSION = 1

@@ -4,13 +4,13 @@ import json
 import os
 from typing import Any, Literal, NamedTuple
 
-from pnpcert import files
-from pnpcert.criterion.certificate import Record, Scope, StandardRecord, closed, opened
+from pnpcert.certification.certificate import Record, Scope, StandardRecord, closed, opened
+from pnpcert.certification.proof import Matrix
+from pnpcert.core import files
+from pnpcert.core.errors import located
+from pnpcert.core.standard import Segment, Standard
 from pnpcert.criterion.lines import line_margin
-from pnpcert.criterion.proof import Matrix
 from pnpcert.documents.envelope import opened_document
-from pnpcert.errors import located
-from pnpcert.standard import Segment, Standard
 
 
 class SegmentFile(Record, frozen=True, kw_only=True):

@@ -3,14 +3,14 @@
 from collections.abc import Mapping
 from dataclasses import fields
 
-from pnpcert.errors import PnpcertError
-from pnpcert.matrices import Array
+from pnpcert.core.errors import PnpcertError
+from pnpcert.core.matrices import Array
+from pnpcert.core.spectrum import Spectrum
 from pnpcert.models.droop import Droop
 from pnpcert.models.equations import Equations, settle
 from pnpcert.models.gfl import GridFollowing
 from pnpcert.models.load import Load
 from pnpcert.models.vsm import VirtualMachine
-from pnpcert.spectrum import Spectrum
 
 KINDS: dict[str, type[Equations]] = {
     "droop": Droop,

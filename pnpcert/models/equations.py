@@ -8,9 +8,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from pnpcert.errors import PnpcertError
-from pnpcert.matrices import Array
-from pnpcert.statespace import StateSpace
+from pnpcert.core.errors import PnpcertError
+from pnpcert.core.matrices import Array
+from pnpcert.core.statespace import StateSpace
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pnpcert.matrices import Array
+from pnpcert.core.matrices import Array
 from pnpcert.models.equations import Equations, cross
 
 

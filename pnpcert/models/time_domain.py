@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pnpcert.errors import PnpcertError
-from pnpcert.matrices import Array
+from pnpcert.core.errors import PnpcertError
+from pnpcert.core.matrices import Array
 from pnpcert.models.equations import SteadyState
 
 AMPLITUDE = 1e-3

@@ -3,8 +3,8 @@
 import re
 from xml.etree import ElementTree
 
-from pnpcert.criterion.certificate import Certificate
-from pnpcert.criterion.gates import Job
+from pnpcert.certification.certificate import Certificate
+from pnpcert.certification.gates import Job
 from pnpcert.report import facts
 from pnpcert.report.facts import visible
 

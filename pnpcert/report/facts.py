@@ -4,8 +4,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Mapping
 
-from pnpcert import words
-from pnpcert.criterion.certificate import (
+from pnpcert.certification.certificate import (
     Certificate,
     DeviceResult,
     PointResult,
@@ -13,8 +12,9 @@ from pnpcert.criterion.certificate import (
     SynthesisRecord,
     closed,
 )
-from pnpcert.criterion.gates import Gate
-from pnpcert.reading import ORIGINS, Convention, phrase
+from pnpcert.certification.gates import Gate
+from pnpcert.core import as_text
+from pnpcert.core.reading import ORIGINS, Convention, phrase
 
 Fact = tuple[str, str]
 
@@ -30,8 +30,8 @@ def visible(text: str) -> str:
 
 def coverage(scope: Scope) -> str:
     return (
-        f"{words.hertz([scope.band_hz])}, R/X {words.interval(closed(scope.rx))}, "
-        f"{words.angles(scope.angle_spread_deg)}, {scope.f0_hz:g} Hz grid"
+        f"{as_text.hertz([scope.band_hz])}, R/X {as_text.interval(closed(scope.rx))}, "
+        f"{as_text.angles(scope.angle_spread_deg)}, {scope.f0_hz:g} Hz grid"
     )
 
 
@@ -49,16 +49,16 @@ def tally(verdicts: Iterable[str]) -> str:
 def margin_text(result: DeviceResult | PointResult) -> str:
     if result.margin is None or result.worst_hz is None:
         return "none"
-    return f"{result.margin:.3g} at {words.number(result.worst_hz)} Hz"
+    return f"{result.margin:.3g} at {as_text.number(result.worst_hz)} Hz"
 
 
 def finding(gate: Gate) -> str:
     """The one thing to know about a device."""
     result = gate.result
     if result.violations_hz:
-        return f"violates on {words.hertz(result.violations_hz, most=6)}"
+        return f"violates on {as_text.hertz(result.violations_hz, most=6)}"
     if result.verdict == "inconclusive" and result.unresolved_hz:
-        return f"unresolved on {words.hertz(result.unresolved_hz, most=6)}"
+        return f"unresolved on {as_text.hertz(result.unresolved_hz, most=6)}"
     if result.verdict in ("fail", "inconclusive") and result.notes:
         return next((note for note in result.notes if "stiff source" in note), result.notes[-1])
     return result.message or " ".join(gate.breaches)
@@ -86,12 +86,15 @@ def device_facts(gate: Gate) -> list[Fact]:
             ("Points", f"{tally(p.verdict for p in result.points)}; worst: {result.worst_point}")
         )
     if result.violations_hz:
-        found.append(("Violates", words.hertz(result.violations_hz)))
+        found.append(("Violates", as_text.hertz(result.violations_hz)))
     if result.verdict == "inconclusive" and result.unresolved_hz:
-        found.append(("Unresolved", words.hertz(result.unresolved_hz, most=12)))
+        found.append(("Unresolved", as_text.hertz(result.unresolved_hz, most=12)))
         if result.points:
             found.append(
-                ("Holds", words.hertz(result.held_hz, most=12) if result.held_hz else "nowhere yet")
+                (
+                    "Holds",
+                    as_text.hertz(result.held_hz, most=12) if result.held_hz else "nowhere yet",
+                )
             )
     if result.rescan_hz:
         found.append(("Scan next", rescan_text(result.rescan_hz)))
@@ -100,7 +103,7 @@ def device_facts(gate: Gate) -> list[Fact]:
         found.append(
             (
                 "Passivity",
-                f"fails on {words.hertz(active, 8)}" if active else "holds at every sample",
+                f"fails on {as_text.hertz(active, 8)}" if active else "holds at every sample",
             )
         )
     if result.homotopy and result.verdict == "pass":
@@ -123,7 +126,7 @@ def device_facts(gate: Gate) -> list[Fact]:
 
 
 def rescan_text(hz: list[float]) -> str:
-    listed = words.listed([f"{f:.6g}" for f in hz], most=24, unit=" Hz")
+    listed = as_text.listed([f"{f:.6g}" for f in hz], most=24, unit=" Hz")
     return listed + (" (--json lists them all)" if len(hz) > 24 else "")
 
 
@@ -141,9 +144,8 @@ def synthesis_facts(record: SynthesisRecord) -> list[Fact]:
     found = []
     for conflict in record.conflicts:
         others = "the lines" if len(conflict.types) == 1 else "each other and the lines"
-        text = (
-            f"{words.hertz([conflict.band_hz])}: {words.listed(conflict.types)}, against {others}"
-        )
+        types = as_text.listed(conflict.types)
+        text = f"{as_text.hertz([conflict.band_hz])}: {types}, against {others}"
         found.append(("Conflict", text))
     found += [("Would help", remedy) for remedy in record.remedies]
     if record.conflicts and not record.remedies:
@@ -152,7 +154,7 @@ def synthesis_facts(record: SynthesisRecord) -> list[Fact]:
         )
     for change in record.changes or []:
         old, new = closed(change.segment_hz), list(map(closed, change.replaced_by_hz))
-        outcome = f"is now {words.hertz(new)}" if new else "is dropped"
-        reason = f", for {words.listed(change.needed_by, most=6)}" if change.needed_by else ""
-        found.append(("Changed", f"the segment {words.hertz([old])} {outcome}{reason}"))
+        outcome = f"is now {as_text.hertz(new)}" if new else "is dropped"
+        reason = f", for {as_text.listed(change.needed_by, most=6)}" if change.needed_by else ""
+        found.append(("Changed", f"the segment {as_text.hertz([old])} {outcome}{reason}"))
     return found

@@ -6,13 +6,13 @@ from typing import Any
 
 import jinja2
 
-from pnpcert import words
-from pnpcert.criterion.certificate import Certificate, DeviceResult, severity
-from pnpcert.criterion.gates import Job
-from pnpcert.criterion.whitebox import traced
+from pnpcert.certification.certificate import Certificate, DeviceResult, severity
+from pnpcert.certification.gates import Job
+from pnpcert.certification.model_checks import sampled_margin_curve
+from pnpcert.core import as_text
+from pnpcert.core.spectrum import Device
+from pnpcert.core.standard import Standard
 from pnpcert.report import facts, plots
-from pnpcert.spectrum import Device
-from pnpcert.standard import Standard
 
 # The gravest devices get every figure, more get their margin, and all get their facts.
 _FULLY_DRAWN, _DRAWN, _POINTS_DRAWN = 8, 60, 12
@@ -57,7 +57,7 @@ def report(
         with_spectra=with_spectra,
         abridged=len(drawn) > _FULLY_DRAWN and _FULLY_DRAWN,
         facts=facts,
-        words=words,
+        as_text=as_text,
     )
     return page.encode()
 
@@ -70,7 +70,10 @@ def _figures(
     which = f" Shown at {device.labels[order[0]]}." if len(device.points) > 1 else ""
     if standard is not None:
         points, traces = zip(
-            *(traced(device.points[k], standard, scan_error) for k in order[:_POINTS_DRAWN]),
+            *(
+                sampled_margin_curve(device.points[k], standard, scan_error)
+                for k in order[:_POINTS_DRAWN]
+            ),
             strict=True,
         )
         point = points[0]

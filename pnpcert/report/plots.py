@@ -6,20 +6,21 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
-from pnpcert.criterion.certificate import DeviceResult
+from pnpcert.certification.certificate import DeviceResult
+from pnpcert.certification.margin_curve import MarginCurve
+from pnpcert.core.bands import Band
+from pnpcert.core.matrices import EYE, Array, greatest, hermitian, inverse, least, unit
+from pnpcert.core.spectrum import Spectrum
+from pnpcert.core.standard import Standard, stretches
 from pnpcert.criterion.homotopy import element_admittance
 from pnpcert.criterion.lines import impedance
-from pnpcert.criterion.trace import Trace
-from pnpcert.matrices import EYE, Array, greatest, hermitian, inverse, least, unit
 from pnpcert.report.drawing import BLUE, GREEN, GREY, ORANGE, PALETTE, RED, figure, rendered
-from pnpcert.spectrum import Spectrum
-from pnpcert.standard import Band, Standard, stretches
 
 _WIDTH = 7.6
 _PLAIN = FuncFormatter(lambda value, _: f"{value:g}")
 
 
-def margin_plot(traces: Sequence[Trace], result: DeviceResult, standard: Standard) -> bytes:
+def margin_plot(traces: Sequence[MarginCurve], result: DeviceResult, standard: Standard) -> bytes:
     """The margin of each trace, the first in front, over the device's marked bands."""
     with figure(_WIDTH, 2.3, layout=None) as drawn:
         axes: Any = drawn.add_axes((0.09, 0.19, 0.89, 0.66))
@@ -118,7 +119,7 @@ def bode_plot(point: Spectrum, unit_name: str) -> bytes:
         return rendered(drawn, "bode.svg")
 
 
-def _with_gaps(trace: Trace, values: Array) -> tuple[Array, Array]:
+def _with_gaps(trace: MarginCurve, values: Array) -> tuple[Array, Array]:
     """A trace's curve, broken wherever the scan has a hole."""
     hole = np.repeat(trace.spans.blind[trace.span], 2) & (np.arange(values.size) % 2 == 1)
     at = np.flatnonzero(hole)

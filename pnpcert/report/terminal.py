@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TextIO
 
-from pnpcert.criterion.certificate import Certificate
-from pnpcert.criterion.gates import Job
+from pnpcert.certification.certificate import Certificate
+from pnpcert.certification.gates import Job
 from pnpcert.report import facts
 from pnpcert.report.facts import Fact, visible
 

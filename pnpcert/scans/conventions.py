@@ -5,12 +5,12 @@ from typing import Literal
 
 import numpy as np
 
-from pnpcert import limits, words
-from pnpcert.errors import PnpcertError, located
-from pnpcert.matrices import EYE, Array, rotation
-from pnpcert.scans.raw import REFERENCE, Clues, RawPoint
-from pnpcert.spectrum import MODEL_BAND_HZ, Spectrum
-from pnpcert.statespace import StateSpace
+from pnpcert.core import as_text, limits
+from pnpcert.core.errors import PnpcertError, located
+from pnpcert.core.matrices import EYE, Array, rotation
+from pnpcert.core.spectrum import MODEL_BAND_HZ, Spectrum
+from pnpcert.core.statespace import StateSpace
+from pnpcert.scans.clues import REFERENCE, Clues, RawPoint
 
 _TO_SEQUENCE = np.array([[1, 1j], [1, -1j]])
 
@@ -74,7 +74,7 @@ def _from_samples(point: RawPoint, clues: Clues, left: Array, right: Array) -> S
         what = "are repeats or +f/-f twins" if (hz < 0).any() else "repeat a frequency"
         clues.note(
             f"{repeats} of {len(hz)} samples {what}. They disagree by up to "
-            f"{words.percent(spectrum.error.max())}, which is carried as scan error."
+            f"{as_text.percent(spectrum.error.max())}, which is carried as scan error."
             + " If they are different operating points, part them, as with --group."
             * bool(spectrum.error.max() > 0.05 and (hz >= 0).all())
         )

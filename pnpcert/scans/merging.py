@@ -6,8 +6,8 @@ from dataclasses import replace
 import msgspec
 import numpy as np
 
-from pnpcert.errors import PnpcertError
-from pnpcert.spectrum import Device, Spectrum
+from pnpcert.core.errors import PnpcertError
+from pnpcert.core.spectrum import Device, Spectrum
 
 
 def as_points(devices: Sequence[Device]) -> Device:

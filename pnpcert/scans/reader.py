@@ -7,12 +7,13 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
-from pnpcert import files
-from pnpcert.errors import PnpcertError, damaged, located
-from pnpcert.reading import Reading, ReadOptions
-from pnpcert.scans import conventions, hdf5, native
-from pnpcert.scans.raw import Clues, RawPoint
-from pnpcert.spectrum import Device
+from pnpcert.core import files
+from pnpcert.core.errors import PnpcertError, damaged, located
+from pnpcert.core.reading import Reading, ReadOptions
+from pnpcert.core.spectrum import Device
+from pnpcert.scans import conventions
+from pnpcert.scans.clues import Clues, RawPoint
+from pnpcert.scans.formats import hdf5, native
 
 FORMATS = ("native", "ztool", "imtb", "motulator", "table", "arrays")
 SIDECAR_SUFFIX = ".pnpcert.json"
@@ -83,14 +84,16 @@ def _raw_points(data: bytes, clues: Clues) -> list[RawPoint]:
         if str(declared).startswith("pnpcert") and forced is None:
             raise PnpcertError(f"its format is {declared!r}, not {native.FORMAT!r}: check the file")
         root = hdf5.tree(file, matlab=data.startswith(b"MATLAB"))
-    from pnpcert.scans.arrays import read_tree
+    from pnpcert.scans.formats.arrays import read_tree
 
     return read_tree(root, clues)
 
 
 def _other_points(data: bytes, clues: Clues) -> list[RawPoint]:
     # Imported here, so that a native HDF5 scan is checked without them.
-    from pnpcert.scans import arrays, matfile, npz, table, text, workbook, ztool
+    from pnpcert.scans.formats import arrays, matfile, npz, text, workbook
+    from pnpcert.scans.tables import table
+    from pnpcert.scans.tools import ztool
 
     if data.startswith(b"PK"):
         with damaged("XLSX or NPZ file"), workbook.bounded_archive(data) as archive:

@@ -6,44 +6,44 @@ import cvxpy as cp
 import numpy as np
 from msgspec.structs import replace
 
-from pnpcert.criterion.certificate import Scope
-from pnpcert.criterion.proof import Contradiction, Matrix, Term, flaws, term_admittance
-from pnpcert.matrices import (
+from pnpcert.certification.certificate import Scope
+from pnpcert.certification.proof import Contradiction, Matrix, Term, flaws, term_admittance
+from pnpcert.core.bands import Band
+from pnpcert.core.matrices import (
     EYE,
     EYE_COORDINATES,
     Array,
     from_coordinates,
     least,
 )
-from pnpcert.spectrum import Device
-from pnpcert.standard import Band
-from pnpcert.synthesis.demands import FEASIBLE, Demands
-from pnpcert.synthesis.program import above, best_multiplier, solved
+from pnpcert.core.spectrum import Device
+from pnpcert.synthesis.cone_program import above, best_multiplier, solved
+from pnpcert.synthesis.inequalities import FEASIBLE, Inequalities
 from pnpcert.synthesis.segmenting import Progress, share_done
 
 
-def is_blocked(demands: Demands, interval: Band) -> bool:
-    return demands.solve(*interval, target=FEASIBLE).slack < FEASIBLE
+def is_blocked(inequalities: Inequalities, interval: Band) -> bool:
+    return inequalities.solve(*interval, target=FEASIBLE).slack < FEASIBLE
 
 
-def blocked_runs(demands: Demands, band: Band, progress: Progress) -> list[list[float]]:
+def blocked_runs(inequalities: Inequalities, band: Band, progress: Progress) -> list[list[float]]:
     """Each run of sampled frequencies, at least 1% apart, at which no multiplier exists."""
-    hz = np.unique(demands.sample_hz)
+    hz = np.unique(inequalities.sample_hz)
     hz = hz[(hz >= band[0]) & (hz <= band[1])]
     runs: list[list[float]] = [[]]
     k = 0
     while k < len(hz):
         f = float(hz[k])
         progress("Locating the conflict", share_done(f, band))
-        found = demands.solve(f, f, target=FEASIBLE)
+        found = inequalities.solve(f, f, target=FEASIBLE)
         if found.slack < FEASIBLE:
             runs[-1].append(f)
             following = 1.01 * f
         else:
             runs.append([])
-            following = demands.first_short(found.m, f, FEASIBLE)
+            following = inequalities.first_short(found.m, f, FEASIBLE)
             # The multiplier vouches only as far as the lines, too, accept it.
-            while demands.slack(found.m, f, min(following, band[1]), FEASIBLE) < FEASIBLE:
+            while inequalities.slack(found.m, f, min(following, band[1]), FEASIBLE) < FEASIBLE:
                 if following < f * 1.0001:
                     break
                 following = (f + min(following, band[1])) / 2
@@ -51,55 +51,58 @@ def blocked_runs(demands: Demands, band: Band, progress: Progress) -> list[list[
     return [run for run in runs if run]
 
 
-def is_beyond_doubt(demands: Demands, interval: Band) -> bool:
+def is_beyond_doubt(inequalities: Inequalities, interval: Band) -> bool:
     """Whether the conflict stands even if every error of the scans were in the devices' favour.
 
     The doubt scales with ||m||, so m is kept from zero: some coordinate of a multiplier of norm
     one is at least 1/sqrt(8) in size, and each coordinate and sign is tried in turn.
     """
-    found = demands.solve(*interval, target=FEASIBLE)
-    spans = demands.spans
+    found = inequalities.solve(*interval, target=FEASIBLE)
+    spans = inequalities.spans
     # Beside a resonance that the samples resolve, only the scan's usual scatter is noise.
     size, noise = spans.size, spans.noise.copy()
-    for owner in np.unique(demands.owner[found.span], axis=0):
-        own = (demands.owner == owner).all(axis=1)
+    for owner in np.unique(inequalities.owner[found.span], axis=0):
+        own = (inequalities.owner == owner).all(axis=1)
         noise[own & spans.smooth] = (
             np.median(spans.noise[own] / size[own]) * size[own & spans.smooth]
         )
     spans = spans._replace(noise=noise)
     probes = spans.probes(found.span, found.hz, spans.bulge(found.span, found.hz))
-    line_rows = demands.line_rows(*interval)
-    rows = np.concatenate([line_rows, demands.rows(probes.y, found.angle_deg)])
+    line_rows = inequalities.line_rows(*interval)
+    rows = np.concatenate([line_rows, inequalities.rows(probes.y, found.angle_deg)])
     offsets = np.concatenate([np.zeros((len(line_rows), 4)), -np.minimum(probes.allowance, 1e3)])
     offsets = np.concatenate([offsets, EYE_COORDINATES[None] / np.sqrt(8)])
-    axes = np.eye(len(demands.basis))
+    axes = np.eye(len(inequalities.basis))
     for face in (*axes, *-axes):
         away = np.outer(EYE_COORDINATES, face)[None]
-        if best_multiplier(demands.basis, np.concatenate([rows, away]), offsets)[1] > -FEASIBLE:
+        if (
+            best_multiplier(inequalities.basis, np.concatenate([rows, away]), offsets)[1]
+            > -FEASIBLE
+        ):
             return False
     return True
 
 
-def culprits(demands: Demands, interval: Band, count: int) -> list[int]:
+def culprits(inequalities: Inequalities, interval: Band, count: int) -> list[int]:
     """A set of types that conflict on the interval, none of which can be spared."""
     kept = list(range(count))
     for k in reversed(range(count)):
         others = [each for each in kept if each != k]
-        if is_blocked(demands.only(others), interval):
+        if is_blocked(inequalities.only(others), interval):
             kept = others
     return kept
 
 
 def contradiction(
-    demands: Demands, interval: Band, scope: Scope, devices: Sequence[Device]
+    inequalities: Inequalities, interval: Band, scope: Scope, devices: Sequence[Device]
 ) -> Contradiction | None:
     """The dual solution on a blocked interval, if it passes the test that `verify` applies."""
-    found = demands.solve(*interval, target=FEASIBLE)
+    found = inequalities.solve(*interval, target=FEASIBLE)
     blank = Matrix.of(0 * EYE)
     terms = [Term(hz=hz, line=end, x=blank) for hz in sorted({*interval}) for end in ("min", "max")]
     # Two angles a quarter turn apart stand for all of them.
     turns = (0.0, 90.0) if scope.angle_spread_deg == 90 else (0.0,)
-    probes = zip(demands.owner[found.span].tolist(), found.hz, found.angle_deg, strict=True)
+    probes = zip(inequalities.owner[found.span].tolist(), found.hz, found.angle_deg, strict=True)
     places = {(i, k, float(hz), float(t) + turn) for (i, k), hz, t in probes for turn in turns}
     spread = scope.angle_spread_deg
     terms += [

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import cvxpy as cp
 import numpy as np
 
-from pnpcert.matrices import Array, adjoint, norm
-from pnpcert.spectrum import thinned
-from pnpcert.standard import Band
-from pnpcert.statespace import around
-from pnpcert.synthesis.demands import FEASIBLE, Demands
-from pnpcert.synthesis.program import GENERAL, above, solved, within_unit_norm
+from pnpcert.core.bands import Band
+from pnpcert.core.matrices import Array, adjoint, norm
+from pnpcert.core.spectrum import thinned
+from pnpcert.core.statespace import around
+from pnpcert.synthesis.cone_program import GENERAL, above, solved, within_unit_norm
+from pnpcert.synthesis.inequalities import FEASIBLE, Inequalities
 from pnpcert.synthesis.segmenting import Progress, share_done
 
 _PROBES = 120
@@ -36,7 +36,7 @@ class Window(NamedTuple):
 
 
 def certify_network(
-    network: Passive, buses: Sequence[Demands], band: Band, progress: Progress
+    network: Passive, buses: Sequence[Inequalities], band: Band, progress: Progress
 ) -> tuple[list[Window], float | None]:
     """Windows that cover the band, or those found before the frequency where there is none."""
     windows: list[Window] = []
@@ -55,7 +55,9 @@ def certify_network(
     return windows, None
 
 
-def _multipliers(network: Passive, buses: Sequence[Demands], lo: float, hi: float) -> Array | None:
+def _multipliers(
+    network: Passive, buses: Sequence[Inequalities], lo: float, hi: float
+) -> Array | None:
     frequencies = [lo, hi]
     for _ in range(3):
         m = _solve(network, buses, lo, hi, frequencies)
@@ -71,7 +73,7 @@ def _multipliers(network: Passive, buses: Sequence[Demands], lo: float, hi: floa
 
 
 def _solve(
-    network: Passive, buses: Sequence[Demands], lo: float, hi: float, frequencies: list[float]
+    network: Passive, buses: Sequence[Inequalities], lo: float, hi: float, frequencies: list[float]
 ) -> Array | None:
     x, t = cp.Variable(8 * len(buses)), cp.Variable()
     constraints = []

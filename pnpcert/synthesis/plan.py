@@ -5,13 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-from pnpcert.criterion.certificate import Change, DeviceResult, opened
-from pnpcert.criterion.margin import without
-from pnpcert.errors import PnpcertError
-from pnpcert.matrices import EYE
-from pnpcert.spectrum import MODEL_BAND_HZ, Device
-from pnpcert.standard import Band, Segment, Standard
-from pnpcert.synthesis.demands import Request
+from pnpcert.certification.certificate import Change, DeviceResult, opened
+from pnpcert.core.bands import Band, without
+from pnpcert.core.errors import PnpcertError
+from pnpcert.core.matrices import EYE
+from pnpcert.core.standard import Segment, Standard
+from pnpcert.synthesis.inequalities import Request
 
 # An old multiplier is kept only this factor away from where it fails, so that it keeps a margin.
 _CLEARANCE = 1.25
@@ -33,18 +32,6 @@ class Plan:
             for lo, hi in self.open_bands
             for interval in pairwise([lo, *(hz for hz in self.breaks_hz if lo < hz < hi), hi])
         ]
-
-
-def shared_band(devices: Sequence[Device]) -> Band:
-    """The band that every scan spans. No strict certificate includes 0 Hz, so that is left out."""
-    scans = [p.frequency_hz for device in devices for p in device.points if p.model is None]
-    if not scans:
-        return MODEL_BAND_HZ
-    lo, hi = max(hz[hz > 0].min(initial=hz[-1]) for hz in scans), min(hz[-1] for hz in scans)
-    lo, hi = float(f"{lo:.7g}"), float(f"{hi:.7g}")
-    if lo >= hi:
-        raise PnpcertError("the scans share no band: scan every type over the same frequencies")
-    return lo, hi
 
 
 def new_plan(request: Request, breaks_hz: Sequence[float] | None, passive: float | None) -> Plan:

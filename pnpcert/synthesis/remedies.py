@@ -5,37 +5,38 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from pnpcert import words
-from pnpcert.criterion.margin import without
-from pnpcert.standard import Band
+from pnpcert.core import as_text
+from pnpcert.core.bands import Band, without
 from pnpcert.synthesis.conflicts import is_blocked
-from pnpcert.synthesis.demands import Demands
+from pnpcert.synthesis.inequalities import Inequalities
 from pnpcert.synthesis.segmenting import survey
 
 
 def remedies(
-    demands: Demands, band: Band, runs: Sequence[Sequence[float]], names: Sequence[str]
+    inequalities: Inequalities, band: Band, runs: Sequence[Sequence[float]], names: Sequence[str]
 ) -> list[str]:
     """Narrower requests, or fewer types, for which multipliers exist on the samples."""
-    request = demands.request
+    request = inequalities.request
     tests = [hz for run in runs[:6] for hz in (run[len(run) // 2], run[0], run[-1])]
 
-    def clear(trial: Demands) -> bool:
+    def clear(trial: Inequalities) -> bool:
         return (
             not any(is_blocked(trial, (hz, hz)) for hz in tests) and not survey(trial, band).blocked
         )
 
     def first(field: str, values: Iterable[Any]) -> Any:
         trials = ((value, replace(request, **{field: value})) for value in values)
-        return next((value for value, trial in trials if clear(demands.under(trial))), None)
+        return next((value for value, trial in trials if clear(inequalities.under(trial))), None)
 
     found = []
     everyone = range(len(names))
-    hopeless = {k for k in everyone if any(is_blocked(demands.only([k]), (f, f)) for f in tests)}
+    hopeless = {
+        k for k in everyone if any(is_blocked(inequalities.only([k]), (f, f)) for f in tests)
+    }
     for left_out in [hopeless] if hopeless else [{k} for k in everyone]:
         rest = set(everyone) - left_out
-        if rest and clear(demands.only(rest)):
-            found.append(f"Leave out {words.listed([names[k] for k in sorted(left_out)])}.")
+        if rest and clear(inequalities.only(rest)):
+            found.append(f"Leave out {as_text.listed([names[k] for k in sorted(left_out)])}.")
 
     spreads = [s for s in (60, 45, 30, 20, 10, 5, 0) if s < request.angle_spread_deg]
     if spreads and first("angle_spread_deg", [0]) is not None:
@@ -52,7 +53,7 @@ def remedies(
         # Step back from the conflict to round numbers.
         a = a if a == request.band_hz[0] else _two_digits(a * 1.15)
         b = b if b == request.band_hz[1] else _two_digits(b / 1.15)
-        if a < b and not survey(demands, (a, b)).blocked:
+        if a < b and not survey(inequalities, (a, b)).blocked:
             found.append(
                 f"Narrow the band: --band {a:g} {b:g}. That only leaves the conflict unjudged, "
                 "and needs a study of its own."

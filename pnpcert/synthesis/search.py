@@ -6,16 +6,17 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pnpcert import words
-from pnpcert.criterion.certificate import Conflict
+from pnpcert.certification.certificate import Conflict
+from pnpcert.certification.proof import Contradiction
+from pnpcert.certification.rescan import filled
+from pnpcert.core import as_text
+from pnpcert.core.bands import Band
+from pnpcert.core.matrices import EYE, hermitian, least
+from pnpcert.core.spectrum import Device, distinct_names, sampled
+from pnpcert.core.standard import Segment
 from pnpcert.criterion.margin import ROUNDING
-from pnpcert.criterion.proof import Contradiction
-from pnpcert.criterion.rescan import filled
-from pnpcert.matrices import EYE, hermitian, least
-from pnpcert.spectrum import Device, distinct_names, sampled
-from pnpcert.standard import Band, Segment
 from pnpcert.synthesis import conflicts
-from pnpcert.synthesis.demands import FEASIBLE, Demands, Request
+from pnpcert.synthesis.inequalities import FEASIBLE, Inequalities, Request
 from pnpcert.synthesis.plan import Plan
 from pnpcert.synthesis.remedies import remedies
 from pnpcert.synthesis.segmenting import Progress, chosen_segments, segment, survey
@@ -41,14 +42,14 @@ def search(
 ) -> Outcome:
     """Clear the scans' uncertainty if that can be done, or else meet the bare samples."""
     devices = [sampled(device, request.band_hz) for device in devices]
-    demands = Demands(devices, request, scan_error)
-    if active := _active_above(demands, plan.passive_above_hz, devices):
+    inequalities = Inequalities(devices, request, scan_error)
+    if active := _active_above(inequalities, plan.passive_above_hz, devices):
         return Outcome(
             message="No standard holds m = I that far down: a type is not passive there.",
             conflicts=active,
             remedies=[f"Raise --passive-above beyond {max(c.band_hz[1] for c in active):g} Hz."],
         )
-    for attempt in (demands, demands.as_measured()):
+    for attempt in (inequalities, inequalities.as_measured()):
         surveys = [
             survey(attempt, band, progress) for band in plan.open_bands if plan.breaks_hz is None
         ]
@@ -71,11 +72,13 @@ def search(
     return _explained(attempt, devices, plan, blocked, progress)
 
 
-def _active_above(demands: Demands, hz: float | None, devices: Sequence[Device]) -> list[Conflict]:
-    top = demands.request.band_hz[1]
+def _active_above(
+    inequalities: Inequalities, hz: float | None, devices: Sequence[Device]
+) -> list[Conflict]:
+    top = inequalities.request.band_hz[1]
     found = []
     for k, name in enumerate(distinct_names(devices) if hz is not None and hz < top else []):
-        probes = demands.only([k]).on(hz or 0.0, top)[1]
+        probes = inequalities.only([k]).on(hz or 0.0, top)[1]
         active = (least(hermitian(EYE, probes.y)) <= ROUNDING) & probes.sampled
         if active.any():
             band = (float(probes.hz[active].min()), float(probes.hz[active].max()))
@@ -84,25 +87,31 @@ def _active_above(demands: Demands, hz: float | None, devices: Sequence[Device])
 
 
 def _explained(
-    demands: Demands, devices: Sequence[Device], plan: Plan, blocked: list[Band], progress: Progress
+    inequalities: Inequalities,
+    devices: Sequence[Device],
+    plan: Plan,
+    blocked: list[Band],
+    progress: Progress,
 ) -> Outcome:
     """Prove the conflicts that the scans' errors cannot explain."""
     names = distinct_names(devices)
-    scope = demands.request.scope()
+    scope = inequalities.request.scope()
 
     def proved(band: Band, trials: Sequence[Band]) -> tuple[Conflict, Contradiction] | None:
         for interval in trials:
-            if conflicts.is_blocked(demands, interval) and conflicts.is_beyond_doubt(
-                demands, interval
+            if conflicts.is_blocked(inequalities, interval) and conflicts.is_beyond_doubt(
+                inequalities, interval
             ):
-                guilty = conflicts.culprits(demands, interval, len(devices))
-                claim = conflicts.contradiction(demands.only(guilty), interval, scope, devices)
+                guilty = conflicts.culprits(inequalities, interval, len(devices))
+                claim = conflicts.contradiction(inequalities.only(guilty), interval, scope, devices)
                 if claim is not None:
                     return Conflict(band_hz=band, types=[names[k] for k in guilty]), claim
         return None
 
     runs = [
-        run for band in plan.open_bands for run in conflicts.blocked_runs(demands, band, progress)
+        run
+        for band in plan.open_bands
+        for run in conflicts.blocked_runs(inequalities, band, progress)
     ]
     progress("Proving the conflict", 0.0)
     found = [
@@ -111,22 +120,22 @@ def _explained(
     ]
     if not any(found) and plan.breaks_hz is None:
         # A conflict can also lie wholly between two samples.
-        between = [_between_samples(demands, lo) for lo, _ in blocked]
+        between = [_between_samples(inequalities, lo) for lo, _ in blocked]
         found = [proved((run[0], run[-1]), [(hz, hz) for hz in run[::3]]) for run in between if run]
         runs = [run for run in between if run] if any(found) else runs
     if any(found):
         progress("Trying what would help", 0.0)
         whole = (plan.open_bands[0][0], plan.open_bands[-1][1])
-        message, helps = "No standard exists.", remedies(demands, whole, runs, names)
+        message, helps = "No standard exists.", remedies(inequalities, whole, runs, names)
     elif plan.breaks_hz is not None and any(found := [proved(band, [band]) for band in blocked]):
         message = "No standard exists with these breaks."
         helps = ["Move or add breaks, or drop --breaks to have them chosen."]
     else:
         doubtful = [(run[0], run[-1]) for run in runs] or blocked
-        lo, hi = demands.request.band_hz
+        lo, hi = inequalities.request.band_hz
         hz = np.concatenate([filled((max(a / 1.1, lo), min(b * 1.1, hi))) for a, b in doubtful])
         return Outcome(
-            message=f"Cannot tell whether a standard exists: on {words.hertz(doubtful, most=6)} "
+            message=f"Cannot tell whether a standard exists: on {as_text.hertz(doubtful, most=6)} "
             "the scans conflict by less than their own uncertainty.",
             rescan_hz=np.unique(hz).tolist(),
         )
@@ -143,11 +152,11 @@ def _spread_out(count: int) -> list[int]:
     return list(dict.fromkeys(math.floor(share * (count - 1)) for share in (0.5, 0.25, 0.75, 0, 1)))
 
 
-def _between_samples(demands: Demands, start: float) -> list[float]:
-    above = demands.sample_hz[demands.sample_hz > start]
-    stop = min(above.min(initial=np.inf), demands.request.band_hz[1])
+def _between_samples(inequalities: Inequalities, start: float) -> list[float]:
+    above = inequalities.sample_hz[inequalities.sample_hz > start]
+    stop = min(above.min(initial=np.inf), inequalities.request.band_hz[1])
     return [
         hz
         for hz in np.linspace(start, stop, 12).tolist()
-        if conflicts.is_blocked(demands, (hz, hz))
+        if conflicts.is_blocked(inequalities, (hz, hz))
     ]

@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pnpcert.matrices import Array
-from pnpcert.standard import Band, Segment
-from pnpcert.synthesis.demands import FEASIBLE, Demands
+from pnpcert.core.bands import Band
+from pnpcert.core.matrices import Array
+from pnpcert.core.standard import Segment
+from pnpcert.synthesis.inequalities import FEASIBLE, Inequalities
 
 Progress = Callable[[str, float], None]
 """Told the stage, and the share of it that is done."""
@@ -46,7 +47,7 @@ def round_edges(band: Band) -> list[float]:
     return [lo, *(hz for hz in numbers if lo * 1.0005 < hz < hi / 1.0005), hi]
 
 
-def survey(demands: Demands, band: Band, progress: Progress = silent) -> Survey:
+def survey(inequalities: Inequalities, band: Band, progress: Progress = silent) -> Survey:
     """Find the worst ceiling: the least, over narrow cells, of the best slack on that cell.
 
     A cell need not be solved if an earlier multiplier already keeps enough of the ceiling on it.
@@ -55,31 +56,31 @@ def survey(demands: Demands, band: Band, progress: Progress = silent) -> Survey:
     while k < len(edges) - 1:
         lo, hi = edges[k : k + 2]
         progress("Finding the best attainable margin", share_done(lo, band))
-        found = demands.solve(lo, hi, hint=m)
+        found = inequalities.solve(lo, hi, hint=m)
         if found.slack < 10 * FEASIBLE:
             if (halvings := halvings + 1) > _HALVINGS or hi - lo < 2e-4 * hi:
                 return Survey(0.0, edges, (lo, hi))
             edges.insert(k + 1, float(f"{(lo + hi) / 2:.10g}"))
             continue
         m, ceiling = found.m, min(ceiling, found.slack)
-        k = _reach(demands, m, edges, k, k + 1, KEPT * ceiling)
+        k = _reach(inequalities, m, edges, k, k + 1, KEPT * ceiling)
     return Survey(ceiling, edges, None)
 
 
 def chosen_segments(
-    demands: Demands, edges: list[float], ceiling: float, progress: Progress = silent
+    inequalities: Inequalities, edges: list[float], ceiling: float, progress: Progress = silent
 ) -> list[Segment]:
     """The fewest segments that keep KEPT of the ceiling, placed to keep more if that is free."""
-    fewest = list(_grown(demands, edges, KEPT * ceiling, progress))
+    fewest = list(_grown(inequalities, edges, KEPT * ceiling, progress))
     for share in _HIGHER if len(fewest) > 1 else ():
-        better = list(islice(_grown(demands, edges, share * ceiling, progress), len(fewest)))
+        better = list(islice(_grown(inequalities, edges, share * ceiling, progress), len(fewest)))
         if better[-1].to_hz == edges[-1]:
             return better
     return fewest
 
 
 def _grown(
-    demands: Demands, edges: list[float], level: float, progress: Progress
+    inequalities: Inequalities, edges: list[float], level: float, progress: Progress
 ) -> Iterator[Segment]:
     """Grow each segment as far as `level` allows, which yields the fewest of them."""
     start, last = 0, len(edges) - 1
@@ -88,13 +89,13 @@ def _grown(
         good, bad, m = start + 1, last + 1, None
         while bad - good > 1 + (good - start) // 50 * (bad <= last):
             trial = last if bad > last else (good + bad) // 2
-            found = demands.solve(edges[start], edges[trial], level, hint=m)
+            found = inequalities.solve(edges[start], edges[trial], level, hint=m)
             if found.slack >= level:
                 m = found.m
-                good = _reach(demands, m, edges, start, trial, level)
+                good = _reach(inequalities, m, edges, start, trial, level)
             else:
                 bad = trial
-        best = demands.solve(edges[start], edges[good], hint=m)
+        best = inequalities.solve(edges[start], edges[good], hint=m)
         yield segment(edges[start], edges[good], best.m)
         start = good
 
@@ -105,15 +106,15 @@ def segment(lo: float, hi: float, m: Array) -> Segment:
 
 
 def _reach(
-    demands: Demands, m: Array, edges: list[float], start: int, good: int, level: float
+    inequalities: Inequalities, m: Array, edges: list[float], start: int, good: int, level: float
 ) -> int:
     """The farthest edge, from `good` on, up to which m keeps `level`."""
-    short = demands.first_short(m, edges[good], level)
+    short = inequalities.first_short(m, edges[good], level)
     bad = int(np.searchsorted(edges, short))
     while bad - good > 1:
         trial = (good + bad) // 2
         # Every sample below `short` holds, which leaves the lines and the interpolated edge.
-        if demands.slack(m, edges[max(trial - 1, start)], edges[trial], level) >= level:
+        if inequalities.slack(m, edges[max(trial - 1, start)], edges[trial], level) >= level:
             good = trial
         else:
             bad = trial

@@ -9,7 +9,7 @@ import pytest
 
 from pnpcert.api import checking
 from pnpcert.cli import COMMANDS
-from pnpcert.synthesis import program
+from pnpcert.synthesis import cone_program
 from tests.support.devices import ROOT, SAMPLES, THREE_SEGMENT
 
 PASS, FAIL, COARSE = (
@@ -104,7 +104,7 @@ def test_a_crash_is_never_a_verdict(run, monkeypatch, error):
         raise error
 
     monkeypatch.setattr(checking, "judge", crash)
-    monkeypatch.setattr(program, "solved", crash)
+    monkeypatch.setattr(cone_program, "solved", crash)
     for arguments in (("check", PASS, *M), ("synthesize", PASS)):
         assert run(*arguments, internal_error=isinstance(error, RuntimeError)).code == 2
 

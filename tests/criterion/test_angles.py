@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from pnpcert.core.matrices import unit
 from pnpcert.criterion.angles import least_over_angles
-from pnpcert.matrices import unit
 from tests.support.devices import (
     THREE,
     dense_margin,

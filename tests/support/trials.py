@@ -7,16 +7,16 @@ from functools import cache
 import numpy as np
 
 from pnpcert import Spectrum, synthesize
-from pnpcert.criterion.verdict import judge
+from pnpcert.certification.verdict import judge
+from pnpcert.grid.branches import GROUND, Branch, Grid
+from pnpcert.grid.modes import Unit, modes
+from pnpcert.grid.nyquist import Attached, nyquist
+from pnpcert.grid.power_flow import Dispatch, loaded_units
 from pnpcert.models.catalogue import spectrum
 from pnpcert.models.droop import Droop
 from pnpcert.models.equations import settle
 from pnpcert.models.gfl import GridFollowing
 from pnpcert.models.vsm import VirtualMachine
-from pnpcert.studies.flow import Dispatch, loaded_units
-from pnpcert.studies.grid import GROUND, Branch, Grid
-from pnpcert.studies.modes import Unit, modes
-from pnpcert.studies.nyquist import Attached, nyquist
 from tests.support.devices import (
     THREE,
     dense_margin,

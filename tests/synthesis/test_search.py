@@ -7,8 +7,8 @@ from pnpcert.models.catalogue import spectrum
 from pnpcert.models.droop import Droop
 from pnpcert.models.gfl import GridFollowing
 from pnpcert.models.vsm import VirtualMachine
-from pnpcert.studies.region import stiff_source_limit
-from pnpcert.synthesis import demands
+from pnpcert.paper.region import stiff_source_limit
+from pnpcert.synthesis import inequalities
 from tests.support.devices import (
     EYE,
     HZ,
@@ -171,8 +171,8 @@ def test_two_types_that_conflict_only_together_are_both_named():
 
 
 def test_a_wrong_answer_from_the_solver_is_never_published(monkeypatch):
-    monkeypatch.setattr(demands, "best_multiplier", lambda *_: (EYE.astype(complex), 0.5))
-    monkeypatch.setattr(demands, "_ROUNDS", 2)
+    monkeypatch.setattr(inequalities, "best_multiplier", lambda *_: (EYE.astype(complex), 0.5))
+    monkeypatch.setattr(inequalities, "_ROUNDS", 2)
     assert synthesize(device(droop(HZ[::4])), breaks_hz=[20]).standard is None
 
 

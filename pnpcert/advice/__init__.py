@@ -1,0 +1,1 @@
+"""What would make a failing device pass, and on which line it oscillates."""

@@ -1,0 +1,1 @@
+"""From a device and a standard to a certificate; baselines and gates."""

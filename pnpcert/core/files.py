@@ -1,0 +1,157 @@
+"""Bytes in and out: bounded reads, text decoding, and writes that lose nothing."""
+
+import codecs
+import hashlib
+import json
+import os
+import stat
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+import msgspec
+
+from pnpcert.core import limits
+from pnpcert.core.errors import PnpcertError
+
+PathLike = str | os.PathLike[str]
+T = TypeVar("T")
+
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+_CODE_PAGES = ["cp1252", "cp850", "mac_roman", "cp932", "gb18030", "cp949", "cp1253", "latin-1"]
+
+
+def read_bytes(path: PathLike) -> bytes:
+    try:
+        status = Path(path).stat()
+        if not stat.S_ISREG(status.st_mode):
+            raise PnpcertError("this is a folder or a device, not a file: name the files in it")
+        limits.at_most(status.st_size, limits.FILE_BYTES, "bytes")
+        data = Path(path).read_bytes()
+    except FileNotFoundError as error:
+        raise PnpcertError("no such file: check the path") from error
+    except OSError as error:
+        raise PnpcertError(f"cannot be read ({error.strerror}): check the path") from error
+    if not data:
+        raise PnpcertError("the file is empty: export it again")
+    return data
+
+
+def sha256(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
+
+
+def decode(data: bytes) -> str:
+    """Text from UTF-8, UTF-16, UTF-32 or a legacy code page."""
+    head = data[:400]
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and head.count(0) > len(head) // 3:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        if encoding != "utf-8":
+            raise PnpcertError(f"the {encoding} text is damaged: save the file again") from error
+        # Digits are the same in every code page, and the unit signs are all else that matters.
+        page = max(_CODE_PAGES, key=lambda name: _plausibility(data[:20_000], name))
+        text = data.decode(page, errors="replace")
+    text = text.rstrip("\x1a").replace("\ufeff", "")
+    if "\0" in text:
+        raise PnpcertError("this is neither text nor a known binary format: export it again")
+    return text
+
+
+def _plausibility(data: bytes, code_page: str) -> int:
+    text = data.decode(code_page, errors="replace")
+    return sum(text.count(sign) for sign in ("°", "∠", "Ω]", "Ω)", "µS", "μS"))
+
+
+def parse_json(data: bytes) -> Any:
+    if data.startswith((b"\x89HDF", b"PK", b"MATLAB", b"\xd0\xcf")):
+        raise PnpcertError("this is a scan or another binary file, where JSON is needed")
+    try:
+        return json.loads(decode(data), object_pairs_hook=_once_each, parse_constant=_not_a_number)
+    except json.JSONDecodeError as error:
+        raise PnpcertError(
+            f"not valid JSON at line {error.lineno}, column {error.colno} ({error.msg}): "
+            "correct it there, or fetch the file again"
+        ) from error
+    except RecursionError as error:
+        raise PnpcertError(
+            "the JSON is nested too deeply: check that it is the right file"
+        ) from error
+
+
+def _once_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for key, value in pairs:
+        if found.setdefault(key, value) != value:
+            raise PnpcertError(f"the key {key!r} has two values: keep one")
+    return found
+
+
+def _not_a_number(word: str) -> None:
+    raise PnpcertError(f"{word} is not a JSON number: give a finite one, or null for no bound")
+
+
+def typed(value: Any, kind: type[T]) -> T:
+    """Parsed JSON as a validated `kind`."""
+    try:
+        return msgspec.convert(value, kind, strict=False)
+    except msgspec.ValidationError as error:
+        remedy = "correct that field"
+        if "unknown field" in str(error) and " - at " not in str(error):
+            remedy = f"use one of {', '.join(getattr(kind, '__struct_encode_fields__', ()))}"
+        raise PnpcertError(f"{error}: {remedy}") from error
+
+
+def to_json(value: object) -> bytes:
+    return msgspec.json.format(msgspec.json.encode(value), indent=2) + b"\n"
+
+
+def guard_outputs(outputs: Iterable[PathLike], inputs: Iterable[PathLike]) -> None:
+    """Refuse, before any work, an output that cannot be written or would replace an input."""
+    taken: set[Path] = set()
+    inputs = list(inputs)
+    for output in map(Path, outputs):
+        if output.exists() and any(Path(x).exists() and output.samefile(x) for x in inputs):
+            raise PnpcertError(f"{output}: this is also an input: name another output file")
+        if output.resolve() in taken:
+            raise PnpcertError(f"{output}: named for two outputs: give each its own file")
+        if output.is_dir():
+            raise PnpcertError(f"{output}: this is a folder: name a file")
+        if not output.resolve().parent.is_dir():
+            raise PnpcertError(f"{output}: its folder does not exist: create it first")
+        taken.add(output.resolve())
+
+
+def write_all(contents: Mapping[PathLike, bytes]) -> None:
+    """Write each file beside its place, and move them in only once all are whole."""
+    staged: dict[Path, Path] = {}
+    path: PathLike = ""
+    try:
+        for path, data in contents.items():
+            if Path(path).exists() and not Path(path).is_file():
+                Path(path).write_bytes(data)  # a pipe or the null device must not be replaced
+                continue
+            target = Path(path).resolve()
+            draft = target.with_name(f".{target.name[:100]}.{os.getpid()}.tmp")
+            with draft.open("wb") as file:
+                staged[draft] = target
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
+        for draft, path in staged.items():
+            draft.replace(path)
+    except OSError as error:
+        raise PnpcertError(
+            f"{path}: cannot be written ({error.strerror}): choose another place"
+        ) from error
+    finally:
+        for draft in staged:
+            draft.unlink(missing_ok=True)

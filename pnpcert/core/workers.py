@@ -1,0 +1,57 @@
+"""Sweeps on this machine's cores or on a Dask cluster, with the same results either way."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from typing import Any, TypeVar
+
+from joblib import Parallel, delayed, parallel_config
+from threadpoolctl import threadpool_limits
+
+from pnpcert.core.errors import PnpcertError
+
+T = TypeVar("T")
+Progress = Callable[[str, float], None]
+
+
+@contextmanager
+def workers(jobs: int | None = None, dask: str | None = None) -> Iterator[None]:
+    """Run the sweeps inside on `jobs` processes, or on the Dask scheduler at an address."""
+    with ExitStack() as stack:
+        if dask is None:
+            stack.enter_context(parallel_config(n_jobs=jobs or -1))
+        else:
+            stack.enter_context(_client(dask, jobs))
+            stack.enter_context(parallel_config(backend="dask", n_jobs=-1))
+        yield
+
+
+def sweep(
+    task: Callable[[Any], T], items: Sequence[Any], stage: str, progress: Progress | None = None
+) -> list[T]:
+    """The results of a task on each item, in order."""
+    results = []
+    calls = (delayed(_on_one_thread)(task, item) for item in items)
+    for result in Parallel(return_as="generator")(calls):
+        results.append(result)
+        if progress:
+            progress(stage, len(results) / len(items))
+    return results
+
+
+def _on_one_thread(task: Callable[[Any], T], item: Any) -> T:
+    # The last digits of an eigenvalue depend on how many threads computed it.
+    with threadpool_limits(1):
+        return task(item)
+
+
+def _client(address: str, jobs: int | None) -> Any:
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise PnpcertError("--dask needs Dask: install pnpcert with its extra, [all]") from error
+    try:
+        if address == "local":
+            return Client(n_workers=jobs, threads_per_worker=1, dashboard_address=None)
+        return Client(address, timeout=10)
+    except (OSError, ValueError) as error:
+        raise PnpcertError(f"--dask {address}: no scheduler answers ({error})") from error

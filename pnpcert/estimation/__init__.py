@@ -1,0 +1,1 @@
+"""What samples support: the curve between them, its error and its poles."""

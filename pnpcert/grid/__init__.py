@@ -1,0 +1,1 @@
+"""A network: its model, its case files, its power flow and its verdict."""

@@ -1,0 +1,1 @@
+"""One module for each container that a scan comes in."""

@@ -1,0 +1,113 @@
+"""MATLAB files up to v7. Those of v7.3 are HDF5."""
+
+import io
+import math
+import struct
+import warnings
+import zlib
+from typing import Any
+
+import numpy as np
+
+from pnpcert.core import limits
+from pnpcert.core.errors import PnpcertError, damaged
+from pnpcert.scans.formats.tree import Node
+
+_MATRIX, _COMPRESSED = 14, 15
+_NUMERIC = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
+_CELL, _STRUCT, _OBJECT, _CHAR, _SPARSE, _LAST_NUMERIC = 1, 2, 3, 4, 5, 15
+
+
+def mat_tree(data: bytes) -> Node:
+    from scipy.io import loadmat
+
+    with damaged("MAT file"), warnings.catch_warnings():
+        warnings.simplefilter("error", UserWarning)  # how SciPy tells of an unreadable variable
+        warnings.simplefilter("ignore", DeprecationWarning)
+        _Audit("<" if data[126:128] == b"IM" else ">").variables(memoryview(data)[128:])
+        root = Node()
+        for name, value in loadmat(io.BytesIO(data)).items():
+            if not name.startswith("__"):
+                _add(root, name, value)
+    return root
+
+
+def _add(node: Node, name: str, value: Any) -> None:
+    if hasattr(value, "toarray"):
+        value = value.toarray()
+    if not value.dtype.hasobject:
+        node.add(name, np.asarray(value))
+        return
+    limits.at_most(value.size, limits.POINTS, f"elements of {name!r}")
+    for k, element in enumerate(value.ravel(), 1):
+        child = Node()
+        node.children[name if value.size == 1 else f"{name}({k})"] = child
+        for field in value.dtype.names or [None]:
+            _add(child, field or name, element if field is None else element[field])
+
+
+class _Audit:
+    """Walk the tags first: SciPy's reader allocates what they declare, and crashes on bad ones."""
+
+    def __init__(self, order: str) -> None:
+        self.order, self.cells, self.unpacked = order, 0, 0
+
+    def variables(self, data: memoryview) -> None:
+        for kind, body in self.elements(data):
+            if kind == _COMPRESSED:
+                room = 2 * limits.FILE_BYTES - self.unpacked
+                head = zlib.decompressobj().decompress(body, 8)
+                size = struct.unpack(self.order + "II", head)[1]
+                limits.at_most(size, room, "bytes, unpacked,")
+                self.unpacked += size
+                inner = memoryview(zlib.decompressobj().decompress(body, size + 8))
+                (kind, body), *_ = self.elements(inner)
+            self.matrix(kind, body, 0)
+
+    def elements(self, data: memoryview) -> list[tuple[int, memoryview]]:
+        found, at = [], 0
+        while at < len(data):
+            kind, size = struct.unpack_from(self.order + "II", data, at)
+            start = at + 8
+            if kind >> 16:  # a small element keeps its data inside its tag
+                kind, size, start, at = kind & 0xFFFF, kind >> 16, at + 4, at + 8
+                if size > 4:
+                    raise ValueError("a bad tag")
+            else:
+                at = start + size + (0 if kind == _COMPRESSED else -size % 8)
+            if start + size > len(data):
+                raise ValueError("an element runs past the end")
+            found.append((kind, data[start : start + size]))
+        return found
+
+    def matrix(self, kind: int, body: memoryview, depth: int) -> None:
+        if kind != _MATRIX or depth > 12:
+            raise ValueError("a variable is not a matrix")
+        if not len(body):
+            return
+        (_, flags), (_, dims), _name, *parts = self.elements(body)
+        word = struct.unpack_from(self.order + "I", flags)[0]
+        family, is_complex = word & 0xFF, bool(word & 0x800)
+        if family == _OBJECT or family > _LAST_NUMERIC:
+            raise PnpcertError(
+                "it holds a MATLAB object (such as ss, frd, a table or a string), which only "
+                "MATLAB can read: save plain arrays, as from ssdata or frdata"
+            )
+        shape = struct.unpack(f"{self.order}{len(dims) // 4}i", dims)
+        self.cells += math.prod(max(abs(n), 1) for n in shape)
+        limits.at_most(self.cells, limits.CELLS, "values")
+        if len(flags) != 8 or len(shape) < 2:
+            raise ValueError("a bad array header")
+        if family in (_CELL, _STRUCT):
+            fields = 1
+            if family == _STRUCT:
+                (_, width), (_, names), *parts = parts
+                fields = len(names) // struct.unpack(self.order + "i", width)[0]
+            if len(parts) != fields * math.prod(shape):
+                raise ValueError("a cell or struct array is incomplete")
+            for part in parts:
+                self.matrix(*part, depth + 1)
+            return
+        expected = 1 if family == _CHAR else 1 + is_complex + 2 * (family == _SPARSE)
+        if len(parts) != expected or any(each not in _NUMERIC for each, _ in parts):
+            raise ValueError("an array has the wrong parts")

@@ -1,0 +1,1 @@
+"""From headings and cells to matrices."""

@@ -1,0 +1,110 @@
+"""Numbers as people and programs write them: decimal commas, grouping, complex forms."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pnpcert.core.errors import PnpcertError
+from pnpcert.core.matrices import Array
+
+Cell = str | float
+
+
+class Row(NamedTuple):
+    line: int
+    cells: Sequence[Cell]
+
+
+_PLAIN = str.maketrans({"−": "-", "–": "-", "’": "'"})
+_REAL = r"(?:(?:\d[\d.,]*|[.,]\d+)(?:[ed][+-]?\d+)?|nan|inf(?:inity)?)"
+_IMAGINARY = rf"(?:({_REAL}) ?\*? ?(?:[ij]|im)|[ij] ?\*? ?({_REAL})|[ij])"
+_NUMBER = re.compile(rf"(?:([+-]?) ?({_REAL}))?(?: ?((?:[+-] ?){{1,2}}|^)({_IMAGINARY}))?")
+_GROUPED = {
+    ",": re.compile(r"[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
+    ".": re.compile(r"[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
+}
+_SPACED = re.compile(r"(?<=\d)[ '](?=\d{3}(?!\d))")
+_DIGITS = re.compile(r"[\d.,]+(?:[ed][+-]?\d+)?")
+_OTHER = {",": ".", ".": ","}
+
+
+def _tidy(cell: str) -> str:
+    text = cell if cell.isascii() else unicodedata.normalize("NFKC", cell).translate(_PLAIN)
+    text = text.strip().lower().removeprefix("'")
+    if text[:1] + text[-1:] in ("()", "[]"):
+        text = text[1:-1]
+    return _SPACED.sub("", " ".join(text.split()))
+
+
+def is_number(cell: Cell) -> bool:
+    if not isinstance(cell, str):
+        return True
+    text = _tidy(cell)
+    return text not in ("", "i", "j", "im") and _NUMBER.fullmatch(text) is not None
+
+
+def decimal_mark(cells: Iterable[Cell]) -> str | None:
+    """The decimal mark that the first telling cell shows. '1,000' and '1.000' tell nothing."""
+    for cell in cells:
+        for digits in _DIGITS.findall(_tidy(cell)) if isinstance(cell, str) else ():
+            marks = [mark for mark in digits if mark in ",."]
+            if len(set(marks)) == 2:
+                return marks[-1]
+            if len(marks) > 1:
+                return _OTHER[marks[0]]
+            if marks and not _GROUPED[marks[0]].fullmatch(digits):
+                return marks[0]
+    return None
+
+
+def numbers(rows: Sequence[Row], index: int, heading: str, table_mark: str | None) -> Array:
+    """One column as complex numbers. Its own decimal mark leads, then the table's."""
+    cells = [row.cells[index] if index < len(row.cells) else "" for row in rows]
+    if table_mark == ".":
+        try:
+            return np.array(cells, dtype=float).astype(complex)
+        except ValueError:
+            pass
+    mark = decimal_mark(cells) or table_mark
+    values = np.empty(len(cells), dtype=complex)
+    for k, cell in enumerate(cells):
+        try:
+            values[k] = number(cell, mark)
+        except ValueError as error:
+            found = f"{cell!r:.40} is not a number" if str(cell).strip() else "the value is missing"
+            if isinstance(error, PnpcertError):
+                found = str(error)
+            raise PnpcertError(
+                f"line {rows[k].line}, column {heading!r}: {found}; "
+                "correct it, or export the file again if it was cut short"
+            ) from error
+    return values
+
+
+def number(cell: Cell, mark: str | None) -> complex:
+    if not isinstance(cell, str):
+        return cell
+    text = _tidy(cell)
+    match = _NUMBER.fullmatch(text)
+    if not text or match is None:
+        raise ValueError(cell)
+    sign, real, signs, imaginary, before, after = match.groups()
+    if cell.strip().startswith("(") and not (sign or imaginary):
+        raise PnpcertError(f"{cell!r} may be a negative number in brackets: write it with its sign")
+    re_part = _real(real, mark) * (-1 if sign == "-" else 1) if real else 0.0
+    im_part = _real(before or after or "1", mark) * (-1) ** signs.count("-") if imaginary else 0.0
+    return complex(re_part, im_part)
+
+
+def _real(text: str, mark: str | None) -> float:
+    if mark is None and "," in text:
+        raise PnpcertError(f"in {text!r} the comma may be a decimal mark or a thousands separator")
+    grouping = _OTHER[mark or "."]
+    if grouping in text:
+        if not _GROUPED[grouping].fullmatch(text):
+            raise PnpcertError(f"{text!r} does not use the decimal mark {mark!r} of its column")
+        text = text.replace(grouping, "")
+    return float(text.replace(",", ".").replace("d", "e"))

@@ -1,0 +1,116 @@
+"""A matrix's numbers, from its entries in any form and unit."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import product
+
+import numpy as np
+
+from pnpcert.core import as_text
+from pnpcert.core.errors import PnpcertError
+from pnpcert.core.matrices import Array
+from pnpcert.scans.clues import Clues, RawPoint
+from pnpcert.scans.tables.columns import Column
+from pnpcert.scans.tables.headings import UNITS
+
+# Two forms of one scan may differ by this share, for their printed digits.
+AGREEMENT = 0.02
+
+
+def size_of(group: Sequence[Column]) -> int:
+    return max(2, 1 + max(max(column.heading.entry or ()) for column in group))
+
+
+def matrix_of(
+    group: Sequence[Column], quantity: str | None, frame: str | None, clues: Clues
+) -> RawPoint:
+    if frame == "stationary":
+        raise PnpcertError("this scan is in the stationary frame: export it in the dq frame")
+    size = size_of(group)
+    stated = [column.heading.unit for column in group if column.heading.part != "phase"]
+    names, common = {name for name in stated if name}, clues.stated("column_unit")
+    if None in stated and not common and any(UNITS[name][1] != 1 for name in names):
+        raise PnpcertError("only some columns state their scaled unit: state it on every one")
+    kinds = {UNITS[name][0] for name in {*names, common if None in stated else None} if name}
+    implied = {"S": "admittance", "ohm": "impedance"}
+    if len(kinds) > 1 or (names and quantity and implied.get(min(kinds), quantity) != quantity):
+        raise PnpcertError(
+            f"the units ({', '.join(sorted(kinds))}) do not suit one {quantity or 'matrix'}: "
+            "correct the headings"
+        )
+    entries = [
+        _entry([column for column in group if column.heading.entry == entry], common, clues)
+        for entry in product(range(size), repeat=2)
+    ]
+    if len({len(entry) for entry in entries}) > 1:
+        raise PnpcertError(
+            "the entries have different lengths: export them on the same frequencies"
+        )
+    matrices = np.stack(entries, axis=-1).reshape(-1, size, size)
+    if not matrices.imag.any() and all(column.heading.part is None for column in group):
+        raise PnpcertError("the entries are real numbers with no phase: export complex values")
+    kind = min(kinds, default="")
+    return RawPoint(
+        matrices=matrices,
+        quantity=quantity or (implied.get(kind) if names else None),
+        frame=frame,
+        unit="S" if kind in implied else kind or None,
+    )
+
+
+def _entry(columns: Sequence[Column], common_unit: str | None, clues: Clues) -> Array:
+    """One entry from whichever forms are given. All of them must agree."""
+    parts: dict[str | None, list[Array]] = defaultdict(list)
+    cartesian = {"re", "im"} <= {column.heading.part for column in columns}
+    for each, read in columns:
+        if each.sign is None:
+            raise PnpcertError(
+                f"the heading {each.text!r} holds arithmetic, which is not read: "
+                "export plain Y or Z, or rename the column with --columns"
+            )
+        values, part = each.sign * read(), each.part
+        if part is not None and values.imag.any():
+            raise PnpcertError(
+                f"the column {each.text!r} holds complex numbers: correct its heading"
+            )
+        if part == "phase":
+            unit = each.phase_unit or clues.settle("phase_unit")
+            if unit is None and cartesian:
+                continue
+            if unit is None:
+                raise PnpcertError(
+                    f"the phase column {each.text!r} has no known unit: "
+                    "pass --phase-unit deg or --phase-unit rad"
+                )
+            if each.phase_unit:
+                clues.record("phase_unit", unit, "file")
+            parts[part].append(
+                np.exp(1j * (np.radians(values.real) if unit == "deg" else values.real))
+            )
+            continue
+        if (
+            part is None
+            and not values.imag.any()
+            and any(c.heading.part == "phase" for c in columns)
+        ):
+            part = "mag"
+        if part == "mag" and (values.real < 0).any():
+            raise PnpcertError(
+                f"the magnitude {each.text!r} is negative: if it is in dB, say so in its heading"
+            )
+        if part == "db":
+            values, part = 10 ** (values.real / 20), "mag"
+        parts[part].append(values * UNITS.get(each.unit or common_unit or "", ("", 1.0))[1])
+    if len({len(values) for found in parts.values() for values in found}) > 1:
+        raise PnpcertError(f"{columns[0].heading.text!r} and its other part have different lengths")
+    forms = [re_ + 1j * im for re_, im in product(parts["re"], parts["im"])] + parts[None]
+    forms += [size * turn for size, turn in product(parts["mag"], parts["phase"])]
+    for other in forms[1:]:
+        if (
+            np.abs(other - forms[0]) > AGREEMENT * np.abs(forms[0]) + 1e-4 * np.abs(forms[0]).max()
+        ).any():
+            names = as_text.listed([repr(column.heading.text) for column in columns])
+            raise PnpcertError(
+                f"the columns {names} give different values for one entry: keep one form"
+            )
+    return forms[0]

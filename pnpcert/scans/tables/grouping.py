@@ -1,0 +1,122 @@
+"""Which rows of a table belong to which operating point."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from pnpcert.core import limits
+from pnpcert.core.errors import PnpcertError
+from pnpcert.core.matrices import Array
+from pnpcert.scans.clues import Clues, RawPoint
+from pnpcert.scans.tables import statements
+from pnpcert.scans.tables.headings import plain
+
+_POINT = re.compile(r"(op|operatingpoint|oppoint|point|case|scenario|group|setpoint)(id|name|no)?")
+_REPEAT = re.compile(r"(run|repeat|repetition|trial|sweep)(id|no|number)?")
+
+
+def split(point: RawPoint, others: Mapping[str, Sequence[str]], clues: Clues) -> list[RawPoint]:
+    """Split a table by its grouping columns. `others` are the columns that are not the scan."""
+    assert point.hz is not None and point.matrices is not None
+    filled = {name: _filled_down(cells) for name, cells in others.items()}
+    keys = _grouping_columns(point.hz, filled, clues)
+    groups: dict[tuple[str, ...], list[int]] = {}
+    for k in range(len(point.hz)):
+        groups.setdefault(tuple(filled[name][k] for name in keys), []).append(k)
+    limits.at_most(len(groups), limits.POINTS, "operating points")
+    found = []
+    for values, rows in groups.items():
+        setpoint = dict(point.setpoint)
+        for name, cells in filled.items():
+            key = statements.key_of(name)
+            if key in ("f0_hz", *statements.SETPOINTS) and others[name][rows[0]]:
+                statements.absorb(key, cells[rows[0]], clues, setpoint)
+        parts = [
+            value if _POINT.fullmatch(plain(name)) else f"{name}={value}"
+            for name, value in zip(keys, values, strict=True)
+            if statements.key_of(name) not in statements.SETPOINTS
+        ]
+        error = point.error[rows] if isinstance(point.error, np.ndarray) else point.error
+        part = replace(point, hz=point.hz[rows], matrices=point.matrices[rows], error=error)
+        found.append(replace(part, label=" ".join(parts) if keys else "", setpoint=setpoint))
+    return found
+
+
+def stacked(points: Sequence[RawPoint]) -> list[RawPoint]:
+    """Join tables that continue one another, and keep apart those that are titled apart."""
+    found: dict[tuple[object, ...], list[RawPoint]] = {}
+    hz = np.concatenate([np.unique(point.hz) for point in points if point.hz is not None])
+    overlap = len(np.unique(hz)) < 0.9 * len(hz) or _interleaved(points)
+    titles = {point.title for point in points} - {""}
+    titled = overlap and len(titles) > 1 and not any(_REPEAT.match(plain(t)) for t in titles)
+    for point in points:
+        label = " ".join(filter(None, [point.title * titled, point.label]))
+        key = (label, *point.setpoint.items(), point.quantity, point.frame, point.unit)
+        found.setdefault((*key, np.asarray(point.matrices).shape[1:]), []).append(
+            replace(point, label=label)
+        )
+    return [
+        replace(
+            parts[0],
+            hz=np.concatenate([np.asarray(p.hz) for p in parts]),
+            matrices=np.concatenate([np.asarray(p.matrices) for p in parts]),
+            error=np.concatenate([np.broadcast_to(p.error, np.asarray(p.hz).shape) for p in parts]),
+        )
+        for parts in found.values()
+    ]
+
+
+def _filled_down(cells: Sequence[str]) -> list[str]:
+    """A label may be written only on the first row of its group."""
+    above = ""
+    return [above := cell or above for cell in cells]
+
+
+def _interleaved(points: Sequence[RawPoint]) -> bool:
+    """Whether these are ordered sweeps that run through one another's bands."""
+    sweeps = [p.hz for p in points if p.hz is not None]
+    ordered = all(len(hz) > 4 and len(set(np.sign(np.diff(hz)))) == 1 for hz in sweeps)
+    ranges = sorted((hz.min(), hz.max()) for hz in sweeps)
+    return ordered and any(below[1] > above[0] for below, above in pairwise(ranges))
+
+
+def _grouping_columns(hz: Array, others: Mapping[str, Sequence[str]], clues: Clues) -> list[str]:
+    if given := clues.given("group"):
+        by_name = {name.lower(): name for name in others}
+        wanted = [name.strip().lower() for name in given.split(",")]
+        if missing := [name for name in wanted if name not in by_name]:
+            raise PnpcertError(f"--group: there is no column {missing[0]!r}: check its spelling")
+        return [by_name[name] for name in wanted]
+
+    def repeats(names: Sequence[str]) -> int:
+        return len(hz) - len(set(zip(hz.tolist(), *(others[name] for name in names), strict=True)))
+
+    def sweeps_again(name: str) -> bool:
+        """Whether each value of a column has a sweep of its own over much the same band."""
+        _, group = np.unique(others[name], return_inverse=True)
+        lo, hi = np.full(group.max() + 1, np.inf), np.full(group.max() + 1, -np.inf)
+        np.minimum.at(lo, group, hz)
+        np.maximum.at(hi, group, hz)
+        blocks = np.count_nonzero(np.diff(group)) + 1
+        return blocks == len(lo) > 1 and lo.max() < hi.min()
+
+    # A column with a value of its own for nearly every row counts or measures; it does not group.
+    few = [name for name, cells in others.items() if len(set(cells)) <= max(1, len(hz) / 2)]
+    keys = [
+        name
+        for name in few
+        if _POINT.fullmatch(plain(name)) or statements.key_of(name) in statements.SETPOINTS
+    ]
+    for name in few:
+        if name in keys or _REPEAT.fullmatch(plain(name)):
+            continue
+        tells_apart = repeats(keys) - repeats([*keys, name]) >= max(
+            2, repeats(keys) / 4, len(hz) / 20
+        )
+        if tells_apart or (not keys and sweeps_again(name)):
+            keys.append(name)
+            clues.note(f"The column {name!r} was taken to name the operating points.")
+    return keys

@@ -1,1 +1,0 @@
-"""Networks, modes, placements, regions and advice."""

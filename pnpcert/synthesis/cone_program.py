@@ -1,0 +1,81 @@
+"""The cone program: the multiplier of norm at most one with the largest least slack.
+
+A 2x2 Hermitian matrix exceeds t I exactly when its coordinates obey h0 - t >= ||(h1, h2, h3)||.
+All inequalities are therefore one vectorised second-order cone. The program is compiled once for
+each size, and its answer is never trusted: callers measure the multiplier that it returns.
+"""
+
+import threading
+import warnings
+from functools import cache
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from pnpcert.core.errors import PnpcertError
+from pnpcert.core.matrices import EYE, Array, J
+
+GENERAL: Array = np.concatenate([np.eye(4), 1j * np.eye(4)]).reshape(8, 2, 2)
+"""The real basis of all multipliers."""
+ISOTROPIC: Array = np.array([EYE, 1j * EYE, J, 1j * J])
+"""The real basis of a I + b J, which loses nothing where every bus angle must be covered."""
+
+_LOCK = threading.Lock()  # compiled programs are shared, and hold their parameters
+
+
+def best_multiplier(basis: Array, rows: Array, offsets: Array) -> tuple[Array, float]:
+    """Maximise t, with rows[i] @ x - offsets[i] >= t I for m = x . basis. Returns m and t.
+
+    `rows` is (n, 4, len(basis)) and `offsets` (n, 4), in Hermitian coordinates.
+    """
+    size = 32
+    while size < len(rows):
+        size *= 2
+    padded = np.arange(size) % len(rows)
+    with _LOCK:
+        problem, x, t, a, b = _compiled(len(basis), size)
+        a.value = rows[padded].reshape(4 * size, -1)
+        b.value = offsets[padded].ravel()
+        if not solved(problem):
+            raise PnpcertError(
+                f"the solver stopped with the status {problem.status}: this is no verdict; "
+                "try other --breaks or a slightly different --band"
+            )
+        return np.tensordot(x.value, basis, axes=1), float(t.value)
+
+
+def solved(problem: Any) -> bool:
+    """Run Clarabel, and say whether it left values to be checked."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # an inaccurate answer is fine: it is measured afterwards
+        try:
+            problem.solve(solver=cp.CLARABEL, warm_start=False, max_threads=1)
+        except cp.SolverError as error:
+            raise PnpcertError(f"the solver failed ({error}): this is no verdict") from error
+    return problem.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)
+
+
+def above(coordinates: Any, level: Any) -> Any:
+    """The constraint that each Hermitian matrix, four coordinates in a row, exceeds level I."""
+    h = cp.reshape(coordinates, (4, coordinates.size // 4), order="F")
+    return cp.SOC(h[0] - level, h[1:], axis=0)
+
+
+def within_unit_norm(basis: Array, x: Any) -> list[Any]:
+    """The constraints ||x . basis||_2 <= 1."""
+    if len(basis) == len(ISOTROPIC):
+        # The singular values of a I + b J are |a + jb| and |a - jb|.
+        mixing = np.array([[1, 0, 0, -1], [0, 1, 1, 0], [1, 0, 0, 1], [0, 1, -1, 0]])
+        return [cp.SOC(np.ones(2), cp.reshape(mixing @ x, (2, 2), order="F"), axis=0)]
+    real = np.block([[basis.real, -basis.imag], [basis.imag, basis.real]])
+    dilated = np.block([[0 * real, real], [real.swapaxes(1, 2), 0 * real]])
+    return [cp.reshape(dilated.reshape(8, 64).T @ x, (8, 8), order="C") + np.eye(8) >> 0]
+
+
+@cache
+def _compiled(unknowns: int, size: int) -> tuple[Any, ...]:
+    x, t = cp.Variable(unknowns), cp.Variable()
+    a, b = cp.Parameter((4 * size, unknowns)), cp.Parameter(4 * size)
+    bound = within_unit_norm(GENERAL if unknowns == len(GENERAL) else ISOTROPIC, x)
+    return cp.Problem(cp.Maximize(t), [above(a @ x - b, t), *bound]), x, t, a, b
