@@ -7,7 +7,8 @@ from functools import partial
 import numpy as np
 
 from pnpcert.advice import remedies, witnesses
-from pnpcert.certification.certificate import DeviceResult, Record, Verdict
+from pnpcert.certification.certificate import DeviceResult
+from pnpcert.certification.records import Record, Verdict
 from pnpcert.certification.verdict import judge
 from pnpcert.core import as_text
 from pnpcert.core.errors import PnpcertError

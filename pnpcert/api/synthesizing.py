@@ -7,15 +7,10 @@ from typing import TYPE_CHECKING, Any
 import msgspec
 
 from pnpcert.api.inputs import Scans, all_devices, require_share
-from pnpcert.certification.certificate import (
-    Certificate,
-    Conflict,
-    DeviceResult,
-    ScanRecord,
-    SynthesisRecord,
-    Verdict,
-)
+from pnpcert.certification.certificate import Certificate, DeviceResult, ScanRecord
 from pnpcert.certification.proof import Proof
+from pnpcert.certification.records import Verdict
+from pnpcert.certification.synthesis_record import Conflict, SynthesisRecord
 from pnpcert.certification.verdict import certify, judge, require_nominal, scan_fields
 from pnpcert.core import as_text
 from pnpcert.core.bands import Band

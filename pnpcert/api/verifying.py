@@ -11,7 +11,8 @@ import msgspec
 from pnpcert.api.checking import judged
 from pnpcert.api.inputs import require_share
 from pnpcert.certification import proof as proofs
-from pnpcert.certification.certificate import Certificate, ScanRecord, Scope, StandardRecord, closed
+from pnpcert.certification.certificate import Certificate, ScanRecord, StandardRecord
+from pnpcert.certification.records import Scope, closed
 from pnpcert.certification.verdict import certify, require_nominal, scan_fields
 from pnpcert.core import as_text, files
 from pnpcert.core.errors import PnpcertError, located

@@ -1,42 +1,14 @@
 """The certificate and its parts. Field names are the JSON format, so they only ever grow."""
 
-from collections.abc import Iterable
 from typing import Literal
 
-import msgspec
-
 from pnpcert.certification.homotopy_record import Homotopy
+from pnpcert.certification.records import OpenBand, Record, Scope, Tool, Verdict
+from pnpcert.certification.synthesis_record import SynthesisRecord
 from pnpcert.core.bands import Band
 from pnpcert.core.reading import Convention, ReadOptions
 from pnpcert.criterion.lines import LineMargin
 from pnpcert.estimation.stiff_source import StiffSource
-
-Verdict = Literal["pass", "fail", "inconclusive", "error"]
-OpenBand = tuple[float, float | None]
-"""A range whose top is None for infinity."""
-
-_PRECEDENCE: list[Verdict] = ["error", "fail", "inconclusive", "pass"]
-
-
-def severity(verdict: Verdict) -> int:
-    """Zero for the gravest."""
-    return _PRECEDENCE.index(verdict)
-
-
-def gravest(verdicts: Iterable[Verdict]) -> Verdict:
-    return min(verdicts, key=severity)
-
-
-def opened(band: Band) -> OpenBand:
-    return float(band[0]), None if band[1] == float("inf") else float(band[1])
-
-
-def closed(band: OpenBand) -> Band:
-    return band[0], float("inf") if band[1] is None else band[1]
-
-
-class Record(msgspec.Struct, frozen=True, kw_only=True):
-    """The base of every stored record."""
 
 
 class PointResult(Record, frozen=True, kw_only=True):
@@ -75,6 +47,23 @@ class ScanRecord(Record, frozen=True, kw_only=True):
     companions: dict[str, str] = {}
 
 
+class SegmentValue(Record, frozen=True, kw_only=True):
+    """A figure for the part of one segment that lies in the band. None where the scan is blind."""
+
+    from_hz: float
+    to_hz: float
+    value: float | None
+
+
+class Identity(Record, frozen=True, kw_only=True):
+    """What the vendor says of the device. Nothing checks it."""
+
+    manufacturer: str | None = None
+    product: str | None = None
+    firmware: str | None = None
+    scan_method: str | None = None
+
+
 class DeviceResult(ScanRecord, frozen=True, kw_only=True):
     """The verdict on one device type: the gravest of its operating points."""
 
@@ -94,15 +83,22 @@ class DeviceResult(ScanRecord, frozen=True, kw_only=True):
     notes: list[str] = []
     warnings: list[str] = []
     hints: list[str] = []
-
-
-class Scope(Record, frozen=True, kw_only=True):
-    """The grids that a result speaks for."""
-
-    f0_hz: float
-    rx: OpenBand
-    band_hz: Band
-    angle_spread_deg: float
+    segment_margins: list[SegmentValue] = []
+    """The least margin on each segment that meets the band."""
+    survives_gain_error: float | None = None
+    """For a pass: any scan error below this share of ||Y|| leaves it standing."""
+    survives_skew_s: float | None = None
+    """For a pass: so does a delay below this between the voltage and current channels."""
+    tightest_hz: float | None = None
+    """For a pass: where `survives_gain_error` is least."""
+    settling_scan_error: float | None = None
+    """The declared error, as a share, that would settle whether it is stable alone."""
+    required_scr: float | None = None
+    strength: list[SegmentValue] | None = None
+    """Per unit of its own rating. Only for an any-angle standard and a scan in per unit."""
+    rating_mva: float | None = None
+    voltage_kv: float | None = None
+    identity: Identity | None = None
 
 
 class StandardRecord(Scope, frozen=True, kw_only=True):
@@ -110,37 +106,9 @@ class StandardRecord(Scope, frozen=True, kw_only=True):
     file: str | None
     sha256: str
     lines: LineMargin
-
-
-class Conflict(Record, frozen=True, kw_only=True):
-    """A band on which no multiplier exists, and a least set of types that cannot share one."""
-
-    band_hz: Band
-    types: list[str]
-
-
-class Change(Record, frozen=True, kw_only=True):
-    """A segment of an earlier standard that was replaced, and the segments in its place."""
-
-    segment_hz: OpenBand
-    replaced_by_hz: list[OpenBand]
-    needed_by: list[str]
-
-
-class SynthesisRecord(Scope, frozen=True, kw_only=True):
-    """What `synthesize` found, beside the verdicts."""
-
-    message: str
-    ceiling: float | None = None
-    """The best worst-case margin, less the scans' uncertainty, that any segments could reach."""
-    conflicts: list[Conflict] = []
-    remedies: list[str] = []
-    changes: list[Change] | None = None
-
-
-class Tool(Record, frozen=True, kw_only=True):
-    name: str
-    version: str
+    min_scr: float | None = None
+    issuer: str | None = None
+    revision: int | None = None
 
 
 class Certificate(Record, frozen=True, kw_only=True):
@@ -158,3 +126,5 @@ class Certificate(Record, frozen=True, kw_only=True):
     devices: list[DeviceResult]
     assumptions: list[str]
     synthesis: SynthesisRecord | None = None
+    channel_skew_s: float = 0.0
+    """The declared limit on the delay between the voltage and current channels, in seconds."""

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import PurePath
 
-from pnpcert.certification.certificate import Certificate, DeviceResult, Verdict, gravest
+from pnpcert.certification.certificate import Certificate, DeviceResult
+from pnpcert.certification.records import Verdict, gravest
 from pnpcert.core import as_text
 
 

@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pnpcert.core.bands import Band, bands, union, without
-from pnpcert.core.matrices import Array
+from pnpcert.core.matrices import Array, norm
 from pnpcert.core.spectrum import Spectrum
 from pnpcert.core.standard import Standard, stretches
 from pnpcert.criterion.angles import least_over_angles
 from pnpcert.criterion.margin import ROUNDING
+from pnpcert.criterion.strength import in_dq, weakest_line
 from pnpcert.estimation.spans import Spans, spans_of
 
 
@@ -63,13 +64,18 @@ def margin_curve(point: Spectrum, standard: Standard, scan_error: float = 0.0) -
     for rows, (_, _, m) in zip(inside, parts, strict=True):
         here = slice(stop, stop := stop + 2 * len(rows))
         y, allowance = probes.y[here], probes.allowance[here]
-        _, margin[here], angle[here] = least_over_angles(m, y, spread)
-        slack[here] = least_over_angles(m, y, spread, allowance).bound
+        credit = np.zeros((len(y), 4))
+        if standard.min_scr:
+            size = norm(spans.value(np.repeat(rows, 2), probes.hz[here])) * spans.scale[0]
+            g = weakest_line(m, standard.rx, probes.hz[here] / standard.f0_hz)
+            credit = standard.min_scr * in_dq(g) / size[:, None]
+        _, margin[here], angle[here] = least_over_angles(m, y, spread, -credit)
+        slack[here] = least_over_angles(m, y, spread, allowance - credit).bound
         violated[here] = margin[here] <= ROUNDING
         # An interpolated value is a violation only if it stays one with the benefit of the doubt.
         guessed = np.flatnonzero(violated[here] & ~probes.sampled[here])
         if len(guessed):
-            best = least_over_angles(m, y[guessed], spread, -allowance[guessed]).value
+            best = least_over_angles(m, y[guessed], spread, -(allowance + credit)[guessed]).value
             violated[here][guessed] = (best < 0) & known[here][guessed]
     margin[~known] = np.nan
     ends = probes.hz.reshape(-1, 2)

@@ -6,7 +6,8 @@ from typing import Literal
 import msgspec
 import numpy as np
 
-from pnpcert.certification.certificate import Record, ScanRecord, Scope, Tool, closed
+from pnpcert.certification.certificate import ScanRecord
+from pnpcert.certification.records import Record, Scope, Tool, closed
 from pnpcert.core.bands import Band
 from pnpcert.core.matrices import Array, inverse, rotated, unit
 from pnpcert.core.spectrum import Device

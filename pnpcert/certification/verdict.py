@@ -12,16 +12,14 @@ from pnpcert.certification.certificate import (
     Certificate,
     DeviceResult,
     PointResult,
+    SegmentValue,
     StandardRecord,
-    Tool,
-    Verdict,
-    gravest,
-    opened,
-    severity,
 )
 from pnpcert.certification.convention_hints import convention_hints
+from pnpcert.certification.device_strength import defines_strength, segment_strengths
 from pnpcert.certification.homotopy_record import homotopy
 from pnpcert.certification.margin_curve import MarginCurve
+from pnpcert.certification.records import Tool, Verdict, gravest, opened, severity
 from pnpcert.certification.rescan import doubts, rescan_frequencies
 from pnpcert.core import as_text
 from pnpcert.core.bands import Band, bands, union, without
@@ -91,7 +89,9 @@ def judge_point(
     )
 
 
-def judge(device: Device, standard: Standard, scan_error: float = 0.0) -> DeviceResult:
+def judge(
+    device: Device, standard: Standard, scan_error: float = 0.0, skew_s: float = 0.0
+) -> DeviceResult:
     """A type passes only if all of its operating points do."""
     require_nominal(device, standard.f0_hz)
     points = [
@@ -105,7 +105,31 @@ def judge(device: Device, standard: Standard, scan_error: float = 0.0) -> Device
     notes += [f"{worst.label}: {note}" if len(points) > 1 else note for note in worst.notes]
     nonpassive = union([band for point in points for band in point.nonpassive_hz])
     not_held = [band for point in points for band in without(standard.band_hz, point.held_hz)]
+    curves = [model_checks.sampled_margin_curve(p, standard, scan_error)[1] for p in device.points]
+    extra: dict[str, Any] = {"rating_mva": device.rating_mva, "voltage_kv": device.voltage_kv}
+    edges = [(lo, hi) for lo, hi, _ in stretches(standard)]
+
+    def by_segment(rows: Any) -> list[SegmentValue]:
+        return [
+            SegmentValue(from_hz=lo, to_hz=hi, value=None if None in values else min(values))
+            for (lo, hi), values in zip(edges, zip(*rows, strict=True), strict=True)
+        ]
+
+    def least_on(c: MarginCurve, lo: float, hi: float) -> float | None:
+        values = c.margin[(c.hz[:, 0] >= lo) & (c.hz[:, 1] <= hi)]
+        return None if np.isnan(values).all() else float(np.nanmin(values))
+
+    extra["segment_margins"] = by_segment([least_on(c, *each) for each in edges] for c in curves)
+    if verdict == "pass":
+        extra["survives_gain_error"] = min(float(c.slack.min()) for c in curves) + scan_error
+        extra["survives_skew_s"] = min(float((c.slack / c.hz).min()) for c in curves) / 2 / np.pi
+        extra["tightest_hz"] = least.worst_hz
+    if device.unit == "pu" and defines_strength(standard):
+        extra["strength"] = by_segment(segment_strengths(c.spans, standard) for c in curves)
+        values = [each.value for each in extra["strength"]]
+        extra["required_scr"] = None if None in values else max(0.0, -min(values))
     return DeviceResult(
+        **extra,
         **scan_fields(device, standard.f0_hz),
         verdict=verdict,
         margin=least.margin,
@@ -131,6 +155,7 @@ def certify(
     standard: Standard | None,
     record: StandardRecord | None,
     scan_error: float,
+    skew_s: float = 0.0,
 ) -> Certificate:
     return Certificate(
         verdict=gravest(device.verdict for device in devices),
@@ -138,6 +163,7 @@ def certify(
         tool=Tool(name="pnpcert", version=__version__),
         standard=record,
         scan_error=scan_error,
+        channel_skew_s=skew_s,
         devices=list(devices),
         assumptions=assumptions(standard, devices, scan_error) if standard else [],
     )

@@ -20,6 +20,7 @@ COMMANDS = [
     "inspect",
     "convert",
     "model",
+    "strength",
     "network",
     "validate",
     "region",

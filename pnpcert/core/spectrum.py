@@ -95,6 +95,8 @@ class Device:
     f0_hz: float | None = None
     unit: Literal["pu", "S"] | None = None
     reading: Reading | None = None
+    rating_mva: float | None = None
+    voltage_kv: float | None = None
 
     def __post_init__(self) -> None:
         points = (self.points,) if isinstance(self.points, Spectrum) else tuple(self.points)

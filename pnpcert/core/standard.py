@@ -50,6 +50,9 @@ class Standard:
     band_hz: Band
     angle_spread_deg: float
     name: str = "standard"
+    min_scr: float | None = None
+    issuer: str | None = None
+    revision: int | None = None
 
     def __post_init__(self) -> None:
         segments = tuple(self.segments)

@@ -4,8 +4,9 @@ import json
 import os
 from typing import Any, Literal, NamedTuple
 
-from pnpcert.certification.certificate import Record, Scope, StandardRecord, closed, opened
+from pnpcert.certification.certificate import StandardRecord
 from pnpcert.certification.proof import Matrix
+from pnpcert.certification.records import Record, Scope, closed, opened
 from pnpcert.core import files
 from pnpcert.core.errors import located
 from pnpcert.core.standard import Segment, Standard

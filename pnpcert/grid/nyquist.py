@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from pnpcert.certification.certificate import Record
+from pnpcert.certification.records import Record
 from pnpcert.certification.rescan import filled, rounded
 from pnpcert.core import as_text
 from pnpcert.core.bands import Band, bands

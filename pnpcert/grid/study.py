@@ -6,8 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from pnpcert.certification.certificate import Record, Verdict
 from pnpcert.certification.proof import Matrix
+from pnpcert.certification.records import Record, Verdict
 from pnpcert.certification.verdict import judge
 from pnpcert.core import as_text
 from pnpcert.core.bands import Band

@@ -7,7 +7,7 @@ from functools import cached_property, partial
 import msgspec
 import numpy as np
 
-from pnpcert.certification.certificate import Record
+from pnpcert.certification.records import Record
 from pnpcert.core.errors import PnpcertError
 from pnpcert.core.statespace import StateSpace
 from pnpcert.core.workers import Progress, sweep

@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from pnpcert.certification.certificate import Record
 from pnpcert.certification.model_checks import sampled_margin_curve
+from pnpcert.certification.records import Record
 from pnpcert.core.errors import PnpcertError
 from pnpcert.core.spectrum import Device, Spectrum, sampled
 from pnpcert.core.standard import Standard

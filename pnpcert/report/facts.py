@@ -4,15 +4,10 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Mapping
 
-from pnpcert.certification.certificate import (
-    Certificate,
-    DeviceResult,
-    PointResult,
-    Scope,
-    SynthesisRecord,
-    closed,
-)
+from pnpcert.certification.certificate import Certificate, DeviceResult, PointResult
 from pnpcert.certification.gates import Gate
+from pnpcert.certification.records import Scope, closed
+from pnpcert.certification.synthesis_record import SynthesisRecord
 from pnpcert.core import as_text
 from pnpcert.core.reading import ORIGINS, Convention, phrase
 

@@ -6,9 +6,10 @@ from typing import Any
 
 import jinja2
 
-from pnpcert.certification.certificate import Certificate, DeviceResult, severity
+from pnpcert.certification.certificate import Certificate, DeviceResult
 from pnpcert.certification.gates import Job
 from pnpcert.certification.model_checks import sampled_margin_curve
+from pnpcert.certification.records import severity
 from pnpcert.core import as_text
 from pnpcert.core.spectrum import Device
 from pnpcert.core.standard import Standard

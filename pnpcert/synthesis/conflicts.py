@@ -6,8 +6,8 @@ import cvxpy as cp
 import numpy as np
 from msgspec.structs import replace
 
-from pnpcert.certification.certificate import Scope
 from pnpcert.certification.proof import Contradiction, Matrix, Term, flaws, term_admittance
+from pnpcert.certification.records import Scope
 from pnpcert.core.bands import Band
 from pnpcert.core.matrices import (
     EYE,

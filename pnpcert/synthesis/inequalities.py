@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pnpcert.certification.certificate import Scope, opened
+from pnpcert.certification.records import Scope, opened
 from pnpcert.core.bands import Band
 from pnpcert.core.matrices import Array, adjoint, hermitian, least, rotated, unit
 from pnpcert.core.spectrum import Device, thinned

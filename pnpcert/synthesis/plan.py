@@ -5,7 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-from pnpcert.certification.certificate import Change, DeviceResult, opened
+from pnpcert.certification.certificate import DeviceResult
+from pnpcert.certification.records import opened
+from pnpcert.certification.synthesis_record import Change
 from pnpcert.core.bands import Band, without
 from pnpcert.core.errors import PnpcertError
 from pnpcert.core.matrices import EYE

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pnpcert.certification.certificate import Conflict
 from pnpcert.certification.proof import Contradiction
 from pnpcert.certification.rescan import filled
+from pnpcert.certification.synthesis_record import Conflict
 from pnpcert.core import as_text
 from pnpcert.core.bands import Band
 from pnpcert.core.matrices import EYE, hermitian, least
