@@ -68,14 +68,26 @@ def _expanded(ctx: click.Context, param: click.Parameter, patterns: Sequence[str
 
 
 scans = click.argument("scans", metavar="SCAN...", nargs=-1, required=True, callback=_expanded)
-standard = click.option(
-    "--m",
-    "standard",
-    type=FILE,
-    required=True,
-    metavar="STANDARD",
-    help="The standard's JSON file.",
-)
+
+
+def standard_option(
+    required: bool = True, help: str = "The standard's JSON file.", multiple: bool = False
+) -> Callable[[Command], Command]:
+    """`--m`, `-m` or `--standard`, handed over as `standard` (`standards`, if there are many)."""
+    return click.option(
+        "--m",
+        "-m",
+        "--standard",
+        "standards" if multiple else "standard",
+        type=FILE,
+        required=required,
+        multiple=multiple,
+        metavar="STANDARD",
+        help=help,
+    )
+
+
+standard = standard_option()
 json_output = click.option(
     "--json",
     "json_path",

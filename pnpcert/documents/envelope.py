@@ -12,25 +12,26 @@ from pnpcert.core import files
 from pnpcert.core.errors import PnpcertError, located
 
 Document = TypeVar("Document", bound=Certificate | Proof)
-_VERSION = 1
+_NEWEST_VERSION = {"standard": 2, "network": 2, "certificate": 1, "proof": 1}
 
 
 def opened_document(data: bytes, *kinds: str) -> dict[str, Any]:
     """The JSON of a document that is one of `kinds`, in a version that this release reads."""
     document = files.parse_json(data)
-    found = document.get("format") if isinstance(document, dict) else None
-    if found not in [f"pnpcert-{kind}" for kind in kinds]:
+    stated = document.get("format") if isinstance(document, dict) else None
+    if stated not in [f"pnpcert-{kind}" for kind in kinds]:
         raise PnpcertError(
-            f'this is not a pnpcert {" or ".join(kinds)} (its "format" is {found!r}): '
+            f'this is not a pnpcert {" or ".join(kinds)} (its "format" is {stated!r}): '
             "check that it is the right file"
         )
     version = document.get("version")
-    if version not in (_VERSION, str(_VERSION)) or version is True:
+    known = range(1, _NEWEST_VERSION[str(stated).removeprefix("pnpcert-")] + 1)
+    if version is True or version not in [*known, *map(str, known)]:
         raise PnpcertError(
-            f"format version {version!r} is unknown; this release reads version {_VERSION}: "
-            "upgrade pnpcert"
+            f"format version {version!r} is unknown; this release reads version "
+            f"{' or '.join(map(str, known))}: upgrade pnpcert"
         )
-    return {**document, "version": _VERSION}
+    return {**document, "version": int(version)}
 
 
 def read_certificate(path: files.PathLike) -> Certificate:

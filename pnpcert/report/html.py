@@ -14,9 +14,28 @@ from pnpcert.core import as_text
 from pnpcert.core.spectrum import Device
 from pnpcert.core.standard import Standard
 from pnpcert.report import facts, plots
+from pnpcert.version import __version__
 
 # The gravest devices get every figure, more get their margin, and all get their facts.
 _FULLY_DRAWN, _DRAWN, _POINTS_DRAWN = 8, 60, 12
+
+
+def render(template_name: str, **values: Any) -> bytes:
+    """A page from a template that extends base.html. Every value is escaped.
+
+    Templates also get `facts`, `as_text` and `version`, and the macros of parts.html.
+    """
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("pnpcert.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        finalize=lambda value: facts.visible(value) if type(value) is str else value,
+    )
+    environment.globals.update(facts=facts, as_text=as_text, version=__version__)
+    environment.filters["base64"] = lambda data: base64.b64encode(data).decode()
+    return environment.get_template(template_name).render(**values).encode()
 
 
 def report(
@@ -42,25 +61,15 @@ def report(
         )
         for rank, k in enumerate(drawn)
     }
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("pnpcert.report"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        finalize=lambda value: facts.visible(value) if type(value) is str else value,
-    )
-    page = environment.get_template("certificate.html").render(
+    return render(
+        "certificate.html",
         certificate=certificate,
         job=job,
         segments=standard.segments if standard else [],
         figures=figures,
         with_spectra=with_spectra,
         abridged=len(drawn) > _FULLY_DRAWN and _FULLY_DRAWN,
-        facts=facts,
-        as_text=as_text,
     )
-    return page.encode()
 
 
 def _figures(
