@@ -34,8 +34,6 @@ from pnpcert.scans.reader import read_scan
     metavar="R/X",
     help="Of the series impedance.  [default: 0.1]",
 )
-@click.option("--rating", type=shared.POSITIVE, metavar="MVA", help="The device's rated power.")
-@click.option("--voltage", type=shared.POSITIVE, metavar="KV", help="Its line-to-line voltage.")
 @click.option(
     "--with-rating", type=shared.POSITIVE, metavar="MVA", help="The other unit's rated power."
 )
@@ -62,8 +60,6 @@ def command(
     standard: Path,
     partner: str | None,
     series_rx: float,
-    rating: float | None,
-    voltage: float | None,
     with_rating: float | None,
     with_voltage: float | None,
     save_series: Path | None,
@@ -83,6 +79,9 @@ def command(
     outputs = Outputs(json_path, save_series, save_plant).refuse_overwriting(
         [scan, standard, partner], options
     )
+    # The rating is the device's alone, and the advice stays in the scan's own unit.
+    rating, voltage = options.rating_mva, options.voltage_kv
+    options = msgspec.structs.replace(options, rating_mva=None, voltage_kv=None)
     published, device = read_standard(standard), read_scan(scan, options)
     require_nominal(device, published.f0_hz)
     other = Rated(read_scan(partner, options), with_rating, with_voltage) if partner else None

@@ -34,6 +34,16 @@ _READING = stacked(
         "--unit", type=choice("pu", "S"), metavar="[pu|S]", help="Per unit, or siemens and ohms."
     ),
     click.option(
+        "--rating",
+        "rating_mva",
+        type=POSITIVE,
+        metavar="MVA",
+        help="The rated power. With --voltage, it puts a scan in siemens into per unit.",
+    ),
+    click.option(
+        "--voltage", "voltage_kv", type=POSITIVE, metavar="KV", help="Rated, line to line, RMS."
+    ),
+    click.option(
         "--frequency-unit", type=choice("Hz", "kHz", "rad/s"), help="For a frequency without one."
     ),
     click.option("--phase-unit", type=choice("deg", "rad"), help="For a phase without one."),

@@ -37,6 +37,8 @@ class ReadOptions(
     frequencies: str | None = None
     group: str | None = None
     sheets: str | None = None
+    rating_mva: Positive | None = None
+    voltage_kv: Positive | None = None
 
 
 class Convention(msgspec.Struct, frozen=True):
@@ -72,5 +74,7 @@ def phrase(name: str, value: str | float) -> str:
         "unit": "unit {}",
         "frequency_unit": "frequency in {}",
         "phase_unit": "phase in {}",
+        "rating_mva": "rating {} MVA",
+        "voltage_kv": "voltage {} kV",
     }
     return forms.get(name, "{}").format(text)

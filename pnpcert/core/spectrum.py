@@ -108,6 +108,9 @@ class Device:
             raise PnpcertError(f"the nominal frequency is {self.f0_hz}: it must be above 0 Hz")
         if self.unit not in ("pu", "S", None):
             raise PnpcertError(f"the unit is {self.unit!r}: it must be 'pu' or 'S'")
+        for what, value in (("rating", self.rating_mva), ("rated voltage", self.voltage_kv)):
+            if value is not None and not 0 < value < np.inf:
+                raise PnpcertError(f"the {what} is {value}: it must be above 0")
         object.__setattr__(self, "points", points)
 
     @property

@@ -21,6 +21,8 @@ class RawPoint:
     quantity: str | None = None
     frame: str | None = None
     unit: str | None = None
+    axes: tuple[str, ...] | None = None
+    """The name of each row and column, such as "d" or "PCC-1_q", where the file gives them."""
     label: str = ""
     title: str = ""
     """The line above its table."""

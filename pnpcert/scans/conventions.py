@@ -12,35 +12,48 @@ from pnpcert.core.spectrum import MODEL_BAND_HZ, Spectrum
 from pnpcert.core.statespace import StateSpace
 from pnpcert.scans.clues import REFERENCE, Clues, RawPoint
 
+Unit = Literal["pu", "S"] | None
 _TO_SEQUENCE = np.array([[1, 1j], [1, -1j]])
 
 
-def spectra(
-    points: Sequence[RawPoint], clues: Clues
-) -> tuple[list[Spectrum], Literal["pu", "S"] | None]:
+def spectra(points: Sequence[RawPoint], clues: Clues) -> tuple[list[Spectrum], Unit]:
     """The spectra in the reference conventions, and their common unit if it is known."""
     limits.at_most(len(points), limits.POINTS, "operating points")
-    units = {clues.settle("unit", stated=point.unit) for point in points}
-    if len(units - {None}) > 1:
-        raise PnpcertError("some operating points are per unit and others are not: use one unit")
-    q_axis, current, angle = (clues.settle(name, value) for name, value in REFERENCE.items())
-    # Mirror q first, since the frame angle is counted with q leading.
-    axes = (EYE if q_axis == "leading" else np.diag([1.0, -1.0])) @ rotation(angle)
-    sign = 1 if current == "in" else -1
-    found = []
+    unit, left, right = transformation(points, clues)
+    converted = []
     for point in points:
         with located(point.label if len(points) > 1 else ""):
             convert = _from_samples if point.model is None else _from_model
-            found.append(convert(point, clues, sign * axes.T, axes))
-    unit = clues.settled.get("unit")
-    return found, None if None in units or not unit or unit.origin == "assumed" else units.pop()
+            converted.append(convert(point, clues, left, right))
+    return converted, unit
 
 
-def _from_samples(point: RawPoint, clues: Clues, left: Array, right: Array) -> Spectrum:
+def transformation(points: Sequence[RawPoint], clues: Clues) -> tuple[Unit, Array, Array]:
+    """The unit of the result, and the matrices that make `left @ Y @ right` the reference."""
+    units = {clues.settle("unit", stated=point.unit) for point in points}
+    if len(units - {None}) > 1:
+        raise PnpcertError("some operating points are per unit and others are not: use one unit")
+    settled = clues.settled.get("unit")
+    unit = None if None in units or not settled or settled.origin == "assumed" else units.pop()
+    q_axis, current, angle = (clues.settle(name, value) for name, value in REFERENCE.items())
+    # Mirror q first, since the frame angle is counted with q leading.
+    axes = (EYE if q_axis == "leading" else np.diag([1.0, -1.0])) @ rotation(angle)
+    scale = 1.0 if current == "in" else -1.0
+    mva, kv = clues.settle("rating_mva"), clues.settle("voltage_kv")
+    if any(value is not None and value <= 0 for value in (mva, kv)):
+        raise PnpcertError("the file states a rating or a voltage that is not above 0: correct it")
+    if mva and kv and unit == "S":
+        unit, scale = "pu", scale * kv**2 / mva
+    elif mva and kv and unit is None:
+        clues.note("The scan's unit is not known, so its rating converts nothing: --unit gives it.")
+    return unit, scale * axes.T, axes
+
+
+def admittances(point: RawPoint, clues: Clues) -> Array:
+    """A point's matrices as admittances, still on the file's own axes."""
     assert point.hz is not None and point.matrices is not None
     hz, y = point.hz, point.matrices
     limits.at_most(len(hz), limits.SAMPLES, "samples at one operating point")
-    _require_one_port(y.shape[-1], clues)
     if not np.isfinite(y).all():
         where = hz[~np.isfinite(y).all(axis=(1, 2))][0]
         raise PnpcertError(
@@ -52,14 +65,19 @@ def _from_samples(point: RawPoint, clues: Clues, left: Array, right: Array) -> S
             "nothing says whether this is an admittance or an impedance: "
             "pass --quantity admittance or --quantity impedance"
         )
+    return _inverse(y, hz, "the impedance") if quantity == "impedance" else y
+
+
+def _from_samples(point: RawPoint, clues: Clues, left: Array, right: Array) -> Spectrum:
+    assert point.hz is not None and point.matrices is not None
+    _require_one_port(point.matrices.shape[-1], clues)
+    hz, y = point.hz, admittances(point, clues)
     sequence = clues.settle("frame", "dq", stated=point.frame) == "sequence"
     if sequence and not (y[:, -2, -1].any() and y[:, -1, -2].any()):
         raise PnpcertError(
             "the sequence data has lost its coupling (pn or np is zero throughout), so the dq "
             "matrix cannot be rebuilt: export the dq scan, or one with its coupling terms"
         )
-    if quantity == "impedance":
-        y = _inverse(y, hz, "the impedance")
     if y.shape[-1] == 3:
         held = y[:, 1:, 1:]
         if clues.settle("dc") == "current":
@@ -120,7 +138,7 @@ def _require_one_port(size: int, clues: Clues) -> None:
     if size > 3:
         raise PnpcertError(
             f"a {size}x{size} scan is a multi-port, not a one-port device: "
-            "export the 2x2 dq admittance of one terminal"
+            "name it as a multi-port in a network file, or export the scan of one terminal"
         )
     if size == 3 and clues.given("dc") is None:
         raise PnpcertError(

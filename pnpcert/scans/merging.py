@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import msgspec
 import numpy as np
@@ -62,15 +63,23 @@ def _place(first: Device, device: Device, point: Spectrum, label: str) -> int:
     return agreeing[0]
 
 
+def _stated(devices: Sequence[Device], field: str, what: str) -> set[Any]:
+    """The values of a property that the scans of one type must share, where they state it."""
+    values = {getattr(device, field) for device in devices}
+    if len(values - {None}) > 1:
+        stated = ", ".join(f"{d.source} has {getattr(d, field) or 'none'}" for d in devices)
+        raise PnpcertError(f"one type cannot have different {what}: {stated}")
+    return values
+
+
 def _combined(devices: Sequence[Device], points: list[Spectrum]) -> Device:
     first = devices[0]
     shared = {}
     for field, what in (("f0_hz", "nominal frequencies"), ("unit", "units")):
-        values = {getattr(device, field) for device in devices}
-        if len(values - {None}) > 1:
-            stated = ", ".join(f"{d.source} has {getattr(d, field) or 'none'}" for d in devices)
-            raise PnpcertError(f"one type cannot have different {what}: {stated}")
+        values = _stated(devices, field, what)
         shared[field] = None if None in values else values.pop()
+    for field, what in (("rating_mva", "ratings"), ("voltage_kv", "rated voltages")):
+        shared[field] = min(_stated(devices, field, what) - {None}, default=None)
     if shared["f0_hz"] is None:
         first = next(device for device in devices if device.f0_hz is None)
     reading = first.reading

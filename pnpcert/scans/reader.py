@@ -9,6 +9,7 @@ import numpy as np
 
 from pnpcert.core import files
 from pnpcert.core.errors import PnpcertError, damaged, located
+from pnpcert.core.multiport import Multiport
 from pnpcert.core.reading import Reading, ReadOptions
 from pnpcert.core.spectrum import Device
 from pnpcert.scans import conventions
@@ -23,36 +24,80 @@ _BINARY_SUFFIXES = {".h5", ".hdf5", ".mat", ".npz", ".npy", ".xlsx"}
 
 
 def read_scan(path: files.PathLike, options: ReadOptions | None = None) -> Device:
-    """Read a scan or a state-space model. `options` say what the file does not."""
-    with located(os.fspath(path)):
-        data = files.read_bytes(path)
-        clues = Clues(Path(path), _validated(options or ReadOptions(), Path(path).parent))
-        sidecar = Path(os.fspath(path) + SIDECAR_SUFFIX)
-        if sidecar.exists():
-            text = clues.companion("sidecar", sidecar)
-            with located(sidecar.name):
-                clues.sidecar = files.typed(files.parse_json(text), ReadOptions)
-        elif Path(path).with_suffix(SIDECAR_SUFFIX).exists():
-            raise PnpcertError(
-                f"the sidecar beside it lacks its suffix: rename that {sidecar.name}"
-            )
-        if clues.given("format") not in (None, *FORMATS):
-            raise PnpcertError(f"the format must be one of {', '.join(FORMATS)}")
-        # Overflow and NaN are found and named where the numbers are validated.
-        with np.errstate(all="ignore"):
-            points, unit = conventions.spectra(_raw_points(data, clues), clues)
-        f0_hz = clues.settle("f0_hz")
-        reading = Reading(
-            file=os.fspath(path),
-            sha256=files.sha256(data),
-            format=clues.format,
-            options=clues.options,
-            conventions=clues.settled,
-            companions=clues.companions,
-            notes=clues.notes,
+    """Read a scan or a state-space model as one device type, in the reference conventions.
+
+    Parameters
+    ----------
+    path
+        A native HDF5 or CSV file, a known scanner's export, a table (CSV, TSV, XLSX, XLS), a
+        Touchstone file, or arrays (MAT, NPZ, NPY, HDF5). The form is told from the content.
+    options
+        What the file does not say about itself. Default: nothing. A sidecar, named like the
+        scan plus `.pnpcert.json`, overrides them.
+
+    Returns
+    -------
+    Device
+        One `Spectrum` for each operating point. Its `reading` records each convention, where
+        the knowledge of it came from, and whatever in the file was not used.
+
+    Raises
+    ------
+    PnpcertError
+        If the file cannot be read, or can be read in two ways that give different matrices.
+    """
+    # Overflow and NaN are found and named where the numbers are validated.
+    with located(os.fspath(path)), np.errstate(all="ignore"):
+        data, clues = _opened(path, options)
+        points, unit = conventions.spectra(_raw_points(data, clues), clues)
+        return Device(
+            points,
+            name=clues.name or Path(path).stem,
+            f0_hz=clues.settle("f0_hz"),
+            unit=unit,
+            rating_mva=clues.settle("rating_mva"),
+            voltage_kv=clues.settle("voltage_kv"),
+            reading=_reading(path, data, clues),
         )
-        name = clues.name or Path(path).stem
-        return Device(points, name=name, f0_hz=f0_hz, unit=unit, reading=reading)
+
+
+def read_multiport(path: files.PathLike, options: ReadOptions | None = None) -> Multiport:
+    """Read the scan of a piece of network with one or more AC ports, each with its d and q."""
+    from pnpcert.scans import multiports
+
+    with located(os.fspath(path)), np.errstate(all="ignore"):
+        data, clues = _opened(path, options)
+        hz, admittance, ports, unit = multiports.in_reference(_raw_points(data, clues), clues)
+        f0_hz = clues.settle("f0_hz")
+        return Multiport(hz, admittance, ports, unit, f0_hz, _reading(path, data, clues))
+
+
+def _opened(path: files.PathLike, options: ReadOptions | None) -> tuple[bytes, Clues]:
+    """A file's bytes, and what the user says of it in options and in a sidecar."""
+    data = files.read_bytes(path)
+    clues = Clues(Path(path), _validated(options or ReadOptions(), Path(path).parent))
+    sidecar = Path(os.fspath(path) + SIDECAR_SUFFIX)
+    if sidecar.exists():
+        text = clues.companion("sidecar", sidecar)
+        with located(sidecar.name):
+            clues.sidecar = files.typed(files.parse_json(text), ReadOptions)
+    elif Path(path).with_suffix(SIDECAR_SUFFIX).exists():
+        raise PnpcertError(f"the sidecar beside it lacks its suffix: rename that {sidecar.name}")
+    if clues.given("format") not in (None, *FORMATS):
+        raise PnpcertError(f"the format must be one of {', '.join(FORMATS)}")
+    return data, clues
+
+
+def _reading(path: files.PathLike, data: bytes, clues: Clues) -> Reading:
+    return Reading(
+        file=os.fspath(path),
+        sha256=files.sha256(data),
+        format=clues.format,
+        options=clues.options,
+        conventions=clues.settled,
+        companions=clues.companions,
+        notes=clues.notes,
+    )
 
 
 def _validated(options: ReadOptions, folder: Path) -> ReadOptions:

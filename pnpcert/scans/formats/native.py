@@ -24,7 +24,7 @@ def read_hdf5(file: Any, stated: dict[str, Any], clues: Clues) -> list[RawPoint]
     """`stated` are the attributes of the root."""
     require_version(stated.get("version"))
     clues.recognise("native", **REFERENCE)
-    for name in ("f0_hz", "name", "assumed", "quantity", *REFERENCE):
+    for name in ("f0_hz", "name", "assumed", "quantity", *REFERENCE, *statements.RATING):
         if name in stated:
             statements.absorb(name, stated[name], clues, {})
     unit = stated.get("unit")
@@ -110,6 +110,8 @@ def scan_bytes(device: Device, path: files.PathLike) -> bytes:
     assumed = {name for name, each in conventions.items() if each.origin == "assumed"}
     assumed = (assumed - {"unit"}) | ({"unit"} if device.unit is None else set())
     facts: dict[str, Any] = {"f0_hz": float(device.f0_hz), "unit": device.unit or "pu"}
+    rating = {key: getattr(device, key) for key in statements.RATING}
+    facts |= {key: float(value) for key, value in rating.items() if value is not None}
     if device.name != Path(path).stem:
         facts["name"] = device.name
     with located(path):

@@ -8,6 +8,7 @@ from pnpcert.scans.clues import Clues
 from pnpcert.scans.tables.headings import FREQUENCY_UNITS, HERTZ, UNITS, plain, words_of
 
 SETPOINTS = ("p_pu", "q_pu", "v_pu")
+RATING = ("rating_mva", "voltage_kv")
 
 _KEYS = {
     "f0_hz": r"(f0|fnom|fnominal|fbase|(nominal|fundamental|base)freq(uency)?)(hz)?",
@@ -20,6 +21,8 @@ _KEYS = {
     "q_axis": r"qaxis",
     "current": r"current(direction)?|(sign|current)convention",
     "frame_angle_deg": r"frameangledeg",
+    "rating_mva": r"ratingmva",
+    "voltage_kv": r"voltagekv",
     "format": r"format",
     "version": r"version",
     "assumed": r"assumed",
@@ -76,7 +79,7 @@ def absorb(key: str | None, value: object, clues: Clues, setpoint: dict[str, flo
     text = str(value).strip()
     first = (text.lower().split() or [""])[0].strip(".,;")
     unit = "".join(words_of(text)) if key in ("unit", "frequency_unit") else ""
-    if key in ("f0_hz", "grid_hz", "frame_angle_deg", *SETPOINTS):
+    if key in ("f0_hz", "grid_hz", "frame_angle_deg", *RATING, *SETPOINTS):
         match = _NUMBER.match(text)
         # A decimal comma may have been taken for a separator, which leaves a blank.
         if match is None or abs(number := float(re.sub("[, ]", ".", match[1]))) > 1e12:

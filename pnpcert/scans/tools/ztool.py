@@ -63,7 +63,10 @@ def read(rows: Sequence[Row], clues: Clues) -> list[RawPoint]:
         index = [axes.index(axis) for axis in order]
         matrices = matrices[:, index][:, :, index]
     _recognise(names, bool(matrices[:, 0, -1].any()), clues)
-    return [RawPoint(hz.real, matrices, frame="sequence" if "p" in axes else "dq")]
+    point = RawPoint(hz.real, matrices, frame="sequence" if "p" in axes else "dq")
+    if size > 3 and not by_entry:
+        point.axes = tuple(str(cell) for cell in rows[0].cells[1:] if cell != "")
+    return [point]
 
 
 def _recognise(names: Sequence[str], coupled: bool, clues: Clues) -> None:
