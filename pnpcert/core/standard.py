@@ -16,7 +16,14 @@ from pnpcert.core.matrices import Array, determinant, unit
 
 @dataclass(frozen=True, eq=False)
 class Segment:
-    """The 2x2 multiplier `m` on the closed interval [from_hz, to_hz]; `to_hz` may be infinite."""
+    """One frequency interval of a standard, and the multiplier that applies on it.
+
+    Attributes:
+        from_hz: The lower edge (Hz, in the rotating frame), 0 or above. It belongs to the segment.
+        to_hz: The upper edge (Hz), which belongs to it too. It may be `math.inf`.
+        m: The multiplier: an invertible complex 2x2 matrix, in the order (d, q). It has no unit,
+            and a positive factor on it changes nothing. The identity asks for plain passivity.
+    """
 
     from_hz: float
     to_hz: float
@@ -41,7 +48,24 @@ class Segment:
 
 @dataclass(frozen=True, eq=False)
 class Standard:
-    """What an operator publishes. The top of `rx` may be infinite."""
+    """What an operator publishes: a multiplier for each frequency, and the grids it speaks for.
+
+    A device of admittance Y passes if Herm(m Y) > 0 on the band or, with `min_scr`, if its
+    strength is at least -`min_scr` on every segment.
+
+    Attributes:
+        segments: In rising order. They touch, and together they cover `band_hz`.
+        f0_hz: The grid's nominal frequency (Hz).
+        rx: The least and the greatest R/X of the lines. The greatest may be `math.inf`.
+        band_hz: The frequencies on which a device is judged (Hz, in the rotating frame).
+        angle_spread_deg: Bus angles lie within plus or minus this (degrees); 90 is any angle.
+        name: The published name. Default "standard".
+        min_scr: The most short-circuit ratio that a device may require, per unit of its own
+            rating. It needs any angle and a bounded `rx`, and makes the file version 2.
+            Default None: no device may take any strength, so no grid follower passes.
+        issuer: Who publishes it. Default None.
+        revision: Its number, from 1 up, which `synthesize(extend=...)` raises. Default None.
+    """
 
     segments: Sequence[Segment]
     _: KW_ONLY
@@ -59,6 +83,8 @@ class Standard:
         object.__setattr__(self, "segments", segments)
         limits.at_most(len(segments), limits.SEGMENTS, "segments")
         faults = scope_faults(self.f0_hz, self.rx, self.band_hz, self.angle_spread_deg)
+        faults += strength_faults(self.min_scr, self.rx, self.angle_spread_deg)
+        faults += issue_faults(self.issuer, self.revision)
         for below, above in pairwise(segments):
             if below.to_hz != above.from_hz:
                 kind = "a gap" if below.to_hz < above.from_hz else "an overlap"
@@ -97,6 +123,40 @@ def scope_faults(f0_hz: float, rx: Band, band_hz: Band, angle_spread_deg: float)
         (
             0 <= angle_spread_deg <= 90,
             f"the angle spread {angle_spread_deg:g} must be 0 to 90 degrees (90 is any angle)",
+        ),
+    ]
+    return [fault for holds, fault in rules if not holds]
+
+
+def strength_faults(min_scr: float | None, rx: Band, angle_spread_deg: float) -> list[str]:
+    """Everything that keeps a standard from stating a short-circuit ratio."""
+    if min_scr is None:
+        return []
+    rules = [
+        (0 <= min_scr < math.inf, f"min_scr {min_scr:g} must be a finite number, 0 or above"),
+        (
+            angle_spread_deg == 90,
+            "min_scr needs a standard for any bus angle: make the angle spread 90",
+        ),
+        (
+            rx[1] < math.inf,
+            "min_scr is counted in weakest lines, and an unbounded R/X range has none: give the "
+            "range a finite top, such as 0.3",
+        ),
+    ]
+    return [fault for holds, fault in rules if not holds]
+
+
+def issue_faults(issuer: str | None, revision: int | None) -> list[str]:
+    """Everything that is wrong with a standard's issuer and revision."""
+    rules = [
+        (
+            issuer is None or (isinstance(issuer, str) and bool(issuer.strip())),
+            "the issuer must be a name: give one, or leave it out",
+        ),
+        (
+            revision is None or (type(revision) is int and revision >= 1),
+            f"the revision {revision!r} must be a whole number, 1 or above",
         ),
     ]
     return [fault for holds, fault in rules if not holds]

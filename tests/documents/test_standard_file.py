@@ -1,9 +1,12 @@
 import json
+from dataclasses import replace
 
 import jsonschema
 import pytest
 
+from pnpcert import read_standard
 from pnpcert.cli.schemas import schema_files
+from pnpcert.documents.standard_file import load, standard_bytes
 from tests.support.devices import ROOT, SAMPLES, THREE_SEGMENT
 
 SINGULAR = {"re": [[1, 2], [2, 4]], "im": [[0, 0], [0, 0]]}
@@ -12,7 +15,15 @@ SINGULAR = {"re": [[1, 2], [2, 4]], "im": [[0, 0], [0, 0]]}
 @pytest.mark.parametrize(
     ("edit", "cause"),
     [
-        (lambda s: s.update(version=2), "version 2 is unknown"),
+        (lambda s: s.update(version=3), "version 3 is unknown"),
+        (lambda s: s.update(version=2), 'must hold "min_scr"'),
+        (lambda s: s.update(min_scr=3, angle_spread_deg=90), 'cannot hold "min_scr"'),
+        (lambda s: s.update(version=2, min_scr=3), "any bus angle"),
+        (lambda s: s.update(version=2, min_scr=3, angle_spread_deg=90, rx=[1, None]), "finite top"),
+        (lambda s: s.update(version=2, min_scr=-1, angle_spread_deg=90), "0 or above"),
+        (lambda s: s.update(revision=0), "1 or above"),
+        (lambda s: s.update(revision=1.5), "revision"),
+        (lambda s: s.update(issuer=" "), "issuer"),
         (lambda s: s.update(format="other"), "not a pnpcert standard"),
         (lambda s: s.pop("angle_spread_deg"), "angle_spread_deg"),
         (lambda s: s.update(angle_spread_deg=-1), "0 to 90"),
@@ -60,7 +71,22 @@ def test_the_schemas_are_current_and_accept_what_is_written():
         document = json.loads((ROOT / "tests" / "frozen" / f"{name}_v1.json").read_text())
         jsonschema.validate(document, schema(name))
         with pytest.raises(jsonschema.ValidationError):
-            jsonschema.validate({**document, "version": 2}, schema(name))
+            jsonschema.validate({**document, "version": 3}, schema(name))
     for path in (ROOT / "specs").glob("*.json"):
         if "schema" not in path.name:
             jsonschema.validate(json.loads(path.read_text()), schema("standard"))
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_frozen_standard_is_written_back_byte_for_byte(version):
+    path = ROOT / "tests" / "frozen" / f"standard_v{version}.json"
+    assert standard_bytes(read_standard(path)) == path.read_bytes()
+
+
+@pytest.mark.parametrize(("min_scr", "version"), [(None, 1), (0, 2), (2.5, 2)])
+def test_the_version_follows_min_scr_and_the_record_carries_the_new_fields(min_scr, version):
+    plain = read_standard(ROOT / "tests" / "frozen" / "standard_v1.json")
+    standard = replace(plain, min_scr=min_scr, issuer="Island Grid", revision=4)
+    assert json.loads(standard_bytes(standard))["version"] == version
+    for each in load(standard):
+        assert (each.min_scr, each.issuer, each.revision) == (min_scr, "Island Grid", 4)
