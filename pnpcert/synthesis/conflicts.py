@@ -59,14 +59,6 @@ def is_beyond_doubt(inequalities: Inequalities, interval: Band) -> bool:
     """
     found = inequalities.solve(*interval, target=FEASIBLE)
     spans = inequalities.spans
-    # Beside a resonance that the samples resolve, only the scan's usual scatter is noise.
-    size, noise = spans.size, spans.noise.copy()
-    for owner in np.unique(inequalities.owner[found.span], axis=0):
-        own = (inequalities.owner == owner).all(axis=1)
-        noise[own & spans.smooth] = (
-            np.median(spans.noise[own] / size[own]) * size[own & spans.smooth]
-        )
-    spans = spans._replace(noise=noise)
     probes = spans.probes(found.span, found.hz, spans.bulge(found.span, found.hz))
     line_rows = inequalities.line_rows(*interval)
     rows = np.concatenate([line_rows, inequalities.rows(probes.y, found.angle_deg)])
