@@ -102,6 +102,8 @@ def command(
         raise click.UsageError("--noise needs --time-domain")
     if kind == "load" and (p or q):
         raise click.UsageError("a load's power follows from its r and x: set those with --coupling")
+    if kind == "machine" and given["coupling"]:
+        raise click.UsageError("a machine has no --coupling: use --set with ra, xd2 and xq2")
     outputs = Outputs(output).refuse_overwriting([given["parameters"]])
     equations, hz = build(kind, _parameters(kind, **given)), np.geomspace(*band, samples)
     points, page = [], Page()
@@ -132,14 +134,14 @@ def _parameters(
     **named: float | None,
 ) -> dict[str, float]:
     """The file's parameters, overridden by the options."""
-    found: dict[str, float] = {}
+    values: dict[str, float] = {}
     if parameters is not None:
         with located(parameters):
-            found = files.typed(files.parse_json(files.read_bytes(parameters)), dict[str, float])
+            values = files.typed(files.parse_json(files.read_bytes(parameters)), dict[str, float])
     if coupling:
-        found |= zip(("rc", "xc") if kind == "droop" else ("r", "x"), coupling, strict=True)
-    found |= parsed_parameters(",".join(settings))
-    return found | {name: value for name, value in named.items() if value is not None}
+        values |= zip(("rc", "xc") if kind == "droop" else ("r", "x"), coupling, strict=True)
+    values |= parsed_parameters(",".join(settings))
+    return values | {name: value for name, value in named.items() if value is not None}
 
 
 def _operating_points(*options: Sequence[list[float]]) -> list[tuple[float, float, float]]:

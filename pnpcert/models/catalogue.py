@@ -10,6 +10,7 @@ from pnpcert.models.droop import Droop
 from pnpcert.models.equations import Equations, settle
 from pnpcert.models.gfl import GridFollowing
 from pnpcert.models.load import Load
+from pnpcert.models.machine import SynchronousMachine
 from pnpcert.models.vsm import VirtualMachine
 
 KINDS: dict[str, type[Equations]] = {
@@ -17,6 +18,7 @@ KINDS: dict[str, type[Equations]] = {
     "vsm": VirtualMachine,
     "gfl": GridFollowing,
     "load": Load,
+    "machine": SynchronousMachine,
 }
 
 
@@ -31,14 +33,14 @@ def build(kind: str, parameters: Mapping[str, float]) -> Equations:
 
 def parsed_parameters(text: str) -> dict[str, float]:
     """Parameters from text such as 'kp=0.01,kq=0.005'."""
-    found = {}
+    parameters = {}
     for item in filter(None, text.split(",")):
         name, _, value = item.partition("=")
         try:
-            found[name.strip()] = float(value)
+            parameters[name.strip()] = float(value)
         except ValueError as error:
             raise PnpcertError(f"{item!r} is no parameter: write NAME=NUMBER") from error
-    return found
+    return parameters
 
 
 def spectrum(

@@ -12,21 +12,40 @@ _BASE_OHM = 14.44  # 10 kVA, 380 V
 
 @dataclass(frozen=True)
 class Droop(Equations):
-    """Droops and coupling are per unit. The filter and the gains keep their published SI values."""
+    """Droops and coupling are per unit. The filter and the gains keep their published SI values.
+
+    The source is Pogaku, Prodanovic and Green, "Modeling, analysis and testing of autonomous
+    operation of an inverter-based microgrid", IEEE Transactions on Power Electronics 22(2), 2007.
+
+    Parameters:
+        kp: frequency droop (pu), 0.01.
+        kq: voltage droop (pu), 0.005.
+        rc: resistance of the coupling inductor (pu), 0.0025.
+        xc: reactance of the coupling inductor (pu), 0.025.
+        lf: filter inductance (H), 0.00135.
+        rf: resistance of the filter inductor (ohm), 0.1.
+        cf: filter capacitance (F), 5e-05.
+        kpv: proportional gain of the voltage loop (S), 0.05.
+        kiv: integral gain of the voltage loop (S/s), 390.
+        kpc: proportional gain of the current loop (ohm), 10.5.
+        kic: integral gain of the current loop (ohm/s), 16000.
+        feedforward: share of the output current that is fed forward (pu), 0.75.
+        wc: cut-off of the filter on the measured powers (rad/s), 31.41.
+    """
 
     kp: float = 0.01
     kq: float = 0.005
     rc: float = 0.0025
     xc: float = 0.025
-    lf: float = 1.35e-3  # H
-    rf: float = 0.1  # ohm
-    cf: float = 50e-6  # F
-    kpv: float = 0.05  # S
-    kiv: float = 390.0  # S/s
-    kpc: float = 10.5  # ohm
-    kic: float = 16000.0  # ohm/s
+    lf: float = 1.35e-3
+    rf: float = 0.1
+    cf: float = 50e-6
+    kpv: float = 0.05
+    kiv: float = 390.0
+    kpc: float = 10.5
+    kic: float = 16000.0
     feedforward: float = 0.75
-    wc: float = 31.41  # rad/s
+    wc: float = 31.41
 
     may_be_zero = ("kp", "kq", "rc", "rf", "kpv", "kpc", "feedforward")
 

@@ -10,7 +10,16 @@ from pnpcert.models.equations import Equations, cross, power, turn
 
 @dataclass(frozen=True)
 class GridFollowing(Equations):
-    """Ten states. The filter is per unit, and each loop is tuned by its bandwidth in Hz."""
+    """Ten states. It is a generic design, in which each loop is tuned by its bandwidth.
+
+    Parameters:
+        r: resistance of the filter inductor (pu), 0.01.
+        x: reactance of the filter inductor (pu), 0.15.
+        current_hz: bandwidth of the current loop (Hz), 200.
+        pll_hz: natural frequency of the phase-locked loop (Hz), 15.
+        power_hz: bandwidth of the active and reactive power loops (Hz), 5.
+        feedforward_hz: cut-off of the filter on the voltage feedforward (Hz), 30.
+    """
 
     r: float = 0.01
     x: float = 0.15

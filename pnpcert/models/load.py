@@ -10,7 +10,12 @@ from pnpcert.models.equations import Equations, cross
 
 @dataclass(frozen=True)
 class Load(Equations):
-    """A resistance and a reactance in series, per unit."""
+    """A resistance and a reactance in series.
+
+    Parameters:
+        r: resistance (pu), 0.7.
+        x: reactance (pu), 0.8.
+    """
 
     r: float = 0.7
     x: float = 0.8

@@ -10,12 +10,21 @@ from pnpcert.models.equations import Equations, cross, power, turn
 
 @dataclass(frozen=True)
 class VirtualMachine(Equations):
-    """Five states. Everything is per unit unless marked."""
+    """Five states. It is a generic design, whose inner loops are taken as ideal.
 
-    inertia: float = 1.0  # H, in seconds
-    damping: float = 100.0  # power per unit of speed: the inverse of a droop
+    Parameters:
+        inertia: the inertia constant H (s), 1.
+        damping: power for each unit of speed, which is the inverse of a droop (pu), 100.
+        kq: voltage droop (pu), 0.05.
+        te: lag of the excitation (s), 0.05.
+        r: output resistance (pu), 0.05.
+        x: output reactance (pu), 0.2.
+    """
+
+    inertia: float = 1.0
+    damping: float = 100.0
     kq: float = 0.05
-    te: float = 0.05  # excitation lag, in seconds
+    te: float = 0.05
     r: float = 0.05
     x: float = 0.2
 

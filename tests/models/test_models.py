@@ -1,3 +1,6 @@
+import re
+from dataclasses import fields
+
 import numpy as np
 import pytest
 
@@ -48,6 +51,14 @@ def test_a_machine_swings_as_the_textbook_says():
 
 
 @pytest.mark.parametrize("kind", KINDS)
+def test_every_parameter_is_described_with_its_unit_and_its_true_default(kind):
+    described = re.findall(r"(\w+): .+ \(\S+\), (\S+)\.\n", KINDS[kind].__doc__)
+    defaults = {field.name: field.default for field in fields(KINDS[kind])[1:]}
+    assert {name: float(default) for name, default in described} == defaults
+
+
+# A machine takes seconds to settle, so its own tests scan a quicker one.
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "machine"])
 def test_a_time_domain_scan_agrees_with_the_linearisation(kind):
     state, hz = settle(KINDS[kind](), 0.7, 0.2), np.geomspace(2, 1000, 14)
     assert relative(time_domain.scan(state, hz), state.linearised().admittance(hz)) < 0.01
@@ -97,6 +108,8 @@ def test_options_override_a_parameter_file(run, tmp_path):
         (("droop", "--kp", "nan"), "kp"),
         (("gfl", "--kp", 0.01), "no parameter"),
         (("droop", "--p", "0,1", "--q", "0,1,2"), "one for each"),
+        (("machine", "--set", "xd2=0.4"), "xl < xd2 <= xd1 <= xd"),
+        (("machine", "--coupling", 0.01, 0.2), "--set"),
         (("droop", "--v", 0), "V must"),
         (("droop", "--kp", 0.05, "--time-domain"), "does not settle"),
     ],
