@@ -20,7 +20,7 @@ from pnpcert.report.terminal import Page
 @shared.json_output
 @shared.plot
 def command(droop: float, json_path: Path | None, plot: Path | None) -> None:
-    """MarginCurve the root loci of the paper's two inverters as their droops rise from zero.
+    """Trace the root loci of the paper's two inverters as their droops rise from zero.
 
     \b
     Example:

@@ -11,6 +11,7 @@ from pnpcert.cli.output import EXIT_CODES, Outputs
 from pnpcert.cli.reading_options import reading_options
 from pnpcert.core.reading import ReadOptions
 from pnpcert.grid.network_file import read_network
+from pnpcert.grid.operating import operated
 from pnpcert.grid.study import study
 from pnpcert.report.network_text import network_page
 from pnpcert.report.terminal import progress_bar
@@ -57,7 +58,7 @@ def command(
     outputs = Outputs(json_path).refuse_overwriting([*network.sources, standard], options)
     published = read_standard(standard) if standard else None
     with progress_bar() as progress:
-        result = study(network, published, multiplier, scan_error, progress)
+        result = study(operated(network), published, multiplier, scan_error, progress)
     outputs.add_json(json_path, result)
     outputs.finish(network_page(result))
     return EXIT_CODES[result.verdict]

@@ -84,8 +84,9 @@ def command(
       pnpcert region --m standard.json --plot region.png --json region.json
     """
     from pnpcert.core.workers import workers
-    from pnpcert.grid.cases import IEEE39, read_case
+    from pnpcert.grid.cases.reader import IEEE39
     from pnpcert.paper.region import Plane, regions
+    from pnpcert.paper.study_case import read_case
     from pnpcert.synthesis.inequalities import Request
 
     outputs = Outputs(json_path, plot).refuse_overwriting(paths)

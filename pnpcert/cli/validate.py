@@ -9,10 +9,11 @@ import msgspec
 from pnpcert.cli import options as shared
 from pnpcert.cli.output import Outputs
 from pnpcert.core.workers import workers
-from pnpcert.grid.cases import IEEE39, read_case
+from pnpcert.grid.cases.reader import IEEE39
 from pnpcert.models.catalogue import build, parsed_parameters
 from pnpcert.models.equations import Equations
 from pnpcert.paper.placements import PAPER, Study, shared_out, validate
+from pnpcert.paper.study_case import read_case
 from pnpcert.report.terminal import progress_bar
 from pnpcert.report.validation_text import validation_page
 

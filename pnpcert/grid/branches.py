@@ -2,9 +2,11 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from pnpcert.core.errors import PnpcertError
@@ -12,11 +14,18 @@ from pnpcert.core.matrices import EYE, Array, J
 
 GROUND = -1
 """The neutral, and any stiff bus: their voltage does not move."""
-MOST_BUSES = 500
+SERIES_KINDS = ("line", "transformer", "series capacitor")
+"""The kinds of branch that join buses, and whose loss is an outage."""
+
+Sparse = Any
+"""A scipy.sparse array. SciPy ships no types."""
 
 
 class Branch(NamedTuple):
-    """Resistance, and inductive and capacitive reactance at the nominal frequency, in series."""
+    """Resistance, and inductive and capacitive reactance at the nominal frequency, in series.
+
+    The voltage across it is v[start] / tap - v[end] + coupling * v[third].
+    """
 
     start: int
     end: int
@@ -24,6 +33,28 @@ class Branch(NamedTuple):
     x: float
     xc: float = 0.0
     name: str = ""
+    tap: complex = 1.0
+    """The ratio of an ideal transformer at `start`; its angle is a phase shift."""
+    kind: str = "line"
+    """One of SERIES_KINDS, or "charging", "load" or "shunt"."""
+    element: str = ""
+    """The piece of plant whose outage removes it. A line shares this with its charging."""
+    third: int = GROUND
+    coupling: complex = 0.0
+    """Only a three-winding transformer's branches reach a third bus."""
+
+
+class Columns(NamedTuple):
+    """The numbers of all branches, one array for each field."""
+
+    start: Array
+    end: Array
+    r: Array
+    x: Array
+    xc: Array
+    tap: Array
+    third: Array
+    coupling: Array
 
 
 @dataclass(frozen=True)
@@ -35,55 +66,116 @@ class Grid:
     f0_hz: float = 50.0
 
     def __post_init__(self) -> None:
-        if self.buses > MOST_BUSES:
-            raise PnpcertError(
-                f"{self.buses} buses exceed the limit of {MOST_BUSES}: reduce the network"
+        values = np.array([self.columns.r, self.columns.x, self.columns.xc])
+        valid = (np.isfinite(values) & (values >= 0)).all(axis=0) & values.any(axis=0)
+        if not valid.all():
+            name = self.branches[valid.argmin()].name
+            raise PnpcertError(f"{name}: r, x and xc must not be negative, nor all zero")
+
+    @cached_property
+    def columns(self) -> Columns:
+        types = (int, int, float, float, float, complex, int, complex)
+        places = map(Branch._fields.index, Columns._fields)
+        return Columns(
+            *(
+                np.array([branch[place] for branch in self.branches], dtype=kind)
+                for place, kind in zip(places, types, strict=True)
             )
-        for branch in self.branches:
-            values = (branch.r, branch.x, branch.xc)
-            if not (np.isfinite(values).all() and min(values) >= 0 and max(values) > 0):
-                raise PnpcertError(f"{branch.name}: r, x and xc must not be negative, nor all zero")
+        )
 
-    @property
-    def incidence(self) -> Array:
-        """(buses, branches): +1 where a branch starts and -1 where it ends."""
-        matrix = np.zeros((self.buses + 1, len(self.branches)))
-        for k, branch in enumerate(self.branches):
-            matrix[branch.start, k] += 1
-            matrix[branch.end, k] -= 1
-        return matrix[:-1]
+    @cached_property
+    def incidence(self) -> Sparse:
+        """U, (buses, branches): U.T @ v is the voltage across each branch.
 
-    @property
+        It is real unless a transformer shifts the phase.
+        """
+        each, count = self.columns, len(self.branches)
+        rows = np.r_[each.start, each.end, each.third]
+        values = np.r_[1 / each.tap, -np.ones(count), each.coupling]
+        values = values if values.imag.any() else values.real
+        live = rows != GROUND
+        places = rows[live], np.tile(np.arange(count), 3)[live]
+        return sparse.csc_array((values[live], places), shape=(self.buses, count))
+
+    @cached_property
     def islands(self) -> Array:
         """For each bus, the number of the connected part that it is in."""
-        touches = np.abs(self.incidence)
+        touches = abs(self.incidence)
         return connected_components(touches @ touches.T, directed=False)[1]
+
+    @cached_property
+    def elements(self) -> dict[str, list[int]]:
+        """The branches of each line, transformer and series capacitor, charging included."""
+        members: dict[str, list[int]] = {}
+        for k, branch in enumerate(self.branches):
+            if branch.element and (branch.kind in SERIES_KINDS or branch.kind == "charging"):
+                members.setdefault(branch.element, []).append(k)
+        return {
+            element: indices
+            for element, indices in members.items()
+            if any(self.branches[k].kind in SERIES_KINDS for k in indices)
+        }
+
+    def without(self, element: str) -> "Grid":
+        """The grid after an outage. Its buses stay as they are."""
+        return Grid(self.buses, [b for b in self.branches if b.element != element], self.f0_hz)
 
     def pinned(self, buses: Collection[int]) -> "Grid":
         """The grid with these buses stiff. The others keep their order."""
-        place = {old: new for new, old in enumerate(k for k in range(self.buses) if k not in buses)}
-        moved = (
-            b._replace(start=place.get(b.start, GROUND), end=place.get(b.end, GROUND))
-            for b in self.branches
-        )
-        return Grid(len(place), [b for b in moved if b.start != b.end], self.f0_hz)
+        if not len(buses):
+            return self
+        free = np.ones(self.buses, dtype=bool)
+        free[list(buses)] = False
+        place = np.where(free, np.cumsum(free) - 1, GROUND)
+        return Grid(int(free.sum()), renumbered(self.branches, place), self.f0_hz)
 
     @property
     def branch_poles(self) -> Array:
         """The poles of the branches' own admittances, in 1/s and in the dq frame."""
-        roots = np.concatenate([[0.0], *(np.roots([b.x, b.r, b.xc]) for b in self.branches)])
+        r, x, xc = self.columns.r, self.columns.x, self.columns.xc
+        inductive, resistive = x > 0, (x == 0) & (r > 0)
+        root = np.sqrt((r**2 - 4 * x * xc).astype(complex))
+        pairs = [(sign * root - r)[inductive] / (2 * x[inductive]) for sign in (1, -1)]
+        roots = np.unique(np.concatenate([[0.0], *pairs, -xc[resistive] / r[resistive]]))
         return 2 * np.pi * self.f0_hz * np.r_[roots + 1j, roots - 1j]
 
+    def branch_admittances(self, s: Array) -> Array:
+        """(frequencies, branches), at stationary-frame frequencies s in units of w0."""
+        each, s = self.columns, np.where(s == 0, 1e-150, s)[:, None]
+        return 1 / (each.r + s * each.x + each.xc * (1 / s))
+
+    def nodal(self, weights: Array) -> Sparse:
+        """The sparse nodal matrix of branches that have these admittances."""
+        return (self.incidence.conj() * weights) @ self.incidence.T
+
     def phasor_admittance(self, s: Array) -> Array:
-        """The classical nodal matrix, at stationary-frame frequencies s in units of w0."""
-        r, x, xc = np.array([(b.r, b.x, b.xc) for b in self.branches]).reshape(-1, 3).T
-        s = s[:, None]
-        y = 1 / (r + s * x + np.where(xc > 0, xc / np.where(s == 0, 1e-300, s), 0))
-        incidence = self.incidence
-        return (incidence * y[:, None, :]) @ incidence.T
+        """The classical nodal matrix, dense, at stationary-frame frequencies s in units of w0."""
+        incidence = self.incidence.toarray()
+        return (incidence.conj() * self.branch_admittances(s)[:, None, :]) @ incidence.T
 
     def admittance(self, hz: Array, shift: float = 1e-7) -> Array:
-        """The dq matrix, two rows for each bus. `shift` steps right of any undamped pole."""
+        """The dense dq matrix, two rows for each bus. `shift` steps right of any undamped pole."""
         s = shift + 1j * hz / self.f0_hz
-        ahead, behind = self.phasor_admittance(s + 1j), self.phasor_admittance(s - 1j)
+        # A phase shifter turns the negative sequence the other way, which transposes its matrix.
+        ahead, behind = self.phasor_admittance(s + 1j), self.phasor_admittance(s - 1j).mT
         return np.kron((ahead + behind) / 2, EYE) + np.kron((ahead - behind) / 2j, J)
+
+
+def series(start: int, end: int, z: complex, name: str, kind: str, element: str = "") -> Branch:
+    """The branch that has an impedance at the fundamental: a negative reactance is a capacitor."""
+    r, x = float(z.real) + 0.0, float(z.imag)
+    return Branch(start, end, r, max(0.0, x), max(0.0, -x), name, 1.0, kind, element or name)
+
+
+def renumbered(branches: Sequence[Branch], place: Array) -> list[Branch]:
+    """The branches with bus k moved to place[k], less those that then have no voltage across."""
+    new = [*place.tolist(), GROUND]
+    moved = (
+        Branch(new[start], new[end], r, x, xc, name, tap, kind, element, new[third], coupling)
+        for start, end, r, x, xc, name, tap, kind, element, third, coupling in branches
+    )
+    return [b for b in moved if b.start != b.end or _has_voltage(b)]
+
+
+def _has_voltage(loop: Branch) -> bool:
+    return loop.third != GROUND or (loop.start != GROUND and loop.tap != 1)

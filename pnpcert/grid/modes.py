@@ -38,28 +38,26 @@ def state_matrix(grid: Grid, units: Sequence[Unit]) -> Array:
     """Eliminate the bus voltages from x' = A x + B v and 0 = C x + G v + K (v'/w0 + J v)."""
     w0, n = 2 * np.pi * grid.f0_hz, grid.buses
     parts = [(*_NO_STATES, np.zeros(n))]
-    conductance, capacitance = np.zeros((n, n)), np.zeros((n, n))
-    for branch, ends in zip(grid.branches, grid.incidence.T, strict=True):
-        if branch.x == 0 and branch.r == 0:
-            capacitance += np.outer(ends, ends) / branch.xc
-            continue
-        if branch.x == 0:
-            conductance += np.outer(ends, ends) / branch.r
-        parts.append((*_branch_model(branch, w0), ends))
+    r, x, xc = grid.columns.r, grid.columns.x, grid.columns.xc
+    is_capacitor = (x == 0) & (r == 0)
+    conductance = grid.nodal(1 / np.where((x == 0) & (r > 0), r, np.inf)).toarray()
+    capacitance = grid.nodal(1 / np.where(is_capacitor, xc, np.inf)).toarray()
+    incidence = grid.incidence.toarray()
+    for place in np.flatnonzero(~is_capacitor).tolist():
+        parts.append((*_branch_model(grid.branches[place], w0), incidence[:, place]))
     for bus, model, angle_deg, scale in units:
         turn = rotation(angle_deg)
         parts.append((model.a, model.b @ turn.T, scale * turn @ model.c, np.eye(n)[bus]))
     a = block_diag(*(part[0] for part in parts))
-    b = np.vstack([np.kron(ends[None], each) for _, each, _, ends in parts])
-    c = np.hstack([np.kron(ends[:, None], each) for _, _, each, ends in parts])
+    across = [_in_dq(part[3][None]) for part in parts]
+    b = np.vstack([part[1] @ ends for part, ends in zip(parts, across, strict=True)])
+    c = np.hstack([ends.T @ part[2] for part, ends in zip(parts, across, strict=True)])
 
     # A voltage is a state where there is capacitance, follows from the currents where there is
     # conductance, and elsewhere is whatever keeps the inductive currents adding up to zero.
     stored, rest = _range_and_null(capacitance)
-    resistive, free = (rest @ each for each in _range_and_null(rest.T @ conductance @ rest))
-    v1, v2, v3, g, k = (
-        np.kron(m, EYE) for m in (stored, resistive, free, conductance, capacitance)
-    )
+    resistive, free = (rest @ each for each in _range_and_null(rest.conj().T @ conductance @ rest))
+    v1, v2, v3, g, k = map(_in_dq, (stored, resistive, free, conductance, capacitance))
     states = len(a)
     current = np.hstack([c, g @ v1])
     voltage = np.hstack([np.zeros((2 * n, states)), v1])
@@ -77,7 +75,7 @@ def state_matrix(grid: Grid, units: Sequence[Unit]) -> Array:
 
 def _branch_model(branch: Branch, w0: float) -> tuple[Array, Array, Array]:
     """A, B, C from the voltage across a branch to the part of its current that has states."""
-    _, _, r, x, xc, _ = branch
+    r, x, xc = branch.r, branch.x, branch.xc
     if x == 0 and xc == 0:
         return _NO_STATES
     if x == 0:
@@ -90,7 +88,15 @@ def _branch_model(branch: Branch, w0: float) -> tuple[Array, Array, Array]:
     return w0 * rotating, w0 * np.kron(b, EYE), np.kron(c, EYE)
 
 
-def _range_and_null(symmetric: Array) -> tuple[Array, Array]:
-    values, vectors = np.linalg.eigh(symmetric)
+def _in_dq(phasor: Array) -> Array:
+    """The real matrix that acts on (d, q) pairs as this one does on complex phasors."""
+    real = np.zeros((len(phasor), 2, phasor.shape[1], 2))
+    real[:, 0, :, 0] = real[:, 1, :, 1] = phasor.real
+    real[:, 1, :, 0], real[:, 0, :, 1] = phasor.imag, -phasor.imag
+    return real.reshape(2 * len(phasor), 2 * phasor.shape[1])
+
+
+def _range_and_null(hermitian: Array) -> tuple[Array, Array]:
+    values, vectors = np.linalg.eigh(hermitian)
     positive = values > 1e-11 * max(values.max(initial=0), 1e-3)
     return vectors[:, positive], vectors[:, ~positive]

@@ -1,209 +1,195 @@
-"""An operator's network as a JSON file, with scans placed on its buses."""
+"""Read an operator's network from its JSON file, with the case and the scans that it names."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Literal
 
 import msgspec
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
-from pnpcert.certification.verdict import require_nominal
 from pnpcert.core import files
 from pnpcert.core.bands import Band
 from pnpcert.core.errors import PnpcertError, located
-from pnpcert.core.matrices import rotated, rotation
-from pnpcert.core.reading import Positive, ReadOptions
-from pnpcert.core.spectrum import Device, sampled, shared_band
-from pnpcert.core.statespace import StateSpace
+from pnpcert.core.matrices import Array
+from pnpcert.core.reading import ReadOptions
 from pnpcert.documents.envelope import opened_document
-from pnpcert.grid.branches import GROUND, Branch, Grid
-from pnpcert.grid.cases import IEEE39, read_case, series
-from pnpcert.grid.nyquist import Attached
-from pnpcert.scans.reader import read_scan
+from pnpcert.grid.approximations import counted, numbered
+from pnpcert.grid.branches import GROUND, Branch, Grid, series
+from pnpcert.grid.cases.passive import Modelling, passive_branches
+from pnpcert.grid.cases.reader import IEEE39, paper_tables, read_tables
+from pnpcert.grid.cases.tables import CaseTables
+from pnpcert.grid.model import Network, PlacedCase, PlacedMultiport, Placement
+from pnpcert.grid.network_format import Bus, NetworkFile, require_consistent
+from pnpcert.grid.placing import Catalogue, on_generators, on_loads
 
-Bus = str | int
-Size = Annotated[float, msgspec.Meta(ge=0, le=1e12)]
-
-
-class _Strict(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    """A misspelt field would silently change the network, so none may be unknown."""
-
-
-class LineEntry(_Strict, frozen=True, kw_only=True):
-    start: Bus = msgspec.field(name="from")
-    to: Bus
-    r: Size = 0.0
-    x: Size = 0.0
-    xc: Size = 0.0
-    """The reactance of a series capacitor."""
-    b: Size = 0.0
-    """The total charging susceptance, half at each end."""
+__all__ = ["Network", "NetworkFile", "read_network"]
 
 
-class LoadEntry(_Strict, frozen=True, kw_only=True):
-    bus: Bus
-    r: Size = 0.0
-    x: Size = 0.0
-
-
-class ShuntEntry(_Strict, frozen=True, kw_only=True):
-    bus: Bus
-    b: float
-    """Positive for a capacitor, negative for a reactor."""
-
-
-class DeviceEntry(_Strict, frozen=True, kw_only=True):
-    bus: Bus
-    scan: str
-    point: str | None = None
-    count: Positive = 1.0
-    rating_mva: Positive | None = None
-    voltage_kv: Positive | None = None
-    angle_deg: float = 0.0
-    options: ReadOptions = ReadOptions()
-
-
-class CaseEntry(_Strict, frozen=True, kw_only=True):
-    file: str
-    load_scale: Size = 1.0
-    shunts: bool = True
-
-
-class NetworkFile(_Strict, frozen=True, kw_only=True):
-    format: Literal["pnpcert-network"]
-    version: Literal[1]
-    f0_hz: Positive
-    unit: Literal["pu", "ohm"]
-    base_mva: Positive | None = None
-    base_kv: Positive | None = None
-    case: CaseEntry | None = None
-    lines: list[LineEntry] = []
-    loads: list[LoadEntry] = []
-    shunts: list[ShuntEntry] = []
-    stiff: list[Bus] = []
-    devices: Annotated[list[DeviceEntry], msgspec.Meta(min_length=1)]
-
-
-@dataclass(frozen=True)
-class Network:
-    """`attached` is in the network's unit and frame; `devices` are the same scans as read."""
-
-    grid: Grid
-    bus_names: list[str]
-    attached: list[Attached]
-    devices: list[Device]
-    angles_deg: list[float]
-    band_hz: Band
-    sources: list[Path]
-
-
-def read_network(path: files.PathLike, options: ReadOptions, band: Band | None = None) -> Network:
-    folder = Path(path).parent
+def read_network(
+    path: files.PathLike, options: ReadOptions | None = None, band: Band | None = None
+) -> Network:
+    """The network of a file of either version. `options` apply to every scan in it."""
     with located(path):
-        entry = files.typed(opened_document(files.read_bytes(path), "network"), NetworkFile)
-        names, grid = _grid(entry, folder)
-        devices = [_device(each, entry, folder, options) for each in entry.devices]
-        band = band or shared_band(devices)
-        if not 0 < band[0] < band[1] < float("inf"):
+        if band and not 0 < band[0] < band[1] < float("inf"):
             raise PnpcertError("the band must lie above 0 Hz and be finite, low end first")
-        attached = []
-        for each, device in zip(entry.devices, devices, strict=True):
-            if str(each.bus) not in names:
-                raise PnpcertError(f"{each.scan} is on {each.bus!r}, a stiff bus: leave it out")
-            point, scale = sampled(device, band).points[0], _scale(each, entry, device)
-            model, turn = point.model, rotation(each.angle_deg)
-            if model is not None:
-                d = scale * rotated(model.d, each.angle_deg)
-                model = StateSpace(model.a, model.b @ turn.T, scale * turn @ model.c, d)
-            y = scale * rotated(point.admittance, each.angle_deg)
-            point = replace(point, admittance=y, model=model)
-            attached.append(
-                Attached(names.index(str(each.bus)), point, f"{device.name} at {each.bus}")
-            )
-        _require_anchored(grid, names, attached)
-    sources = [Path(path), *(folder / each.scan for each in entry.devices)]
-    sources += [folder / entry.case.file] if entry.case else []
-    angles = [each.angle_deg for each in entry.devices]
-    return Network(grid, names, attached, devices, angles, band, sources)
+        entry = files.typed(opened_document(files.read_bytes(path), "network"), NetworkFile)
+        require_consistent(entry)
+        network = _network(entry, Path(path).parent, options or ReadOptions())
+    return replace(network, sources=[Path(path), *network.sources], band_hz=band)
 
 
-def _grid(entry: NetworkFile, folder: Path) -> tuple[list[str], Grid]:
+def _network(entry: NetworkFile, folder: Path, options: ReadOptions) -> Network:
     names: list[str] = []
-    branches: list[Branch] = []
-    if entry.case:
-        if entry.unit != "pu" or entry.base_mva is None:
-            raise PnpcertError('a MATPOWER case needs "unit": "pu" and "base_mva"')
-        source = IEEE39 if entry.case.file == IEEE39 else str(folder / entry.case.file)
-        case = read_case(source, entry.base_mva)
-        names += case.names
-        branches += case.grid(entry.f0_hz, entry.case.load_scale, entry.case.shunts).branches
+    index: dict[str, int] = {}
+    branches, approximations, sources, case = [], [], [], None
     ends = [str(bus) for line in entry.lines for bus in (line.start, line.to)]
-    names = list(dict.fromkeys(names + ends or [str(entry.devices[0].bus)]))
+    ends += [str(bus) for part in entry.multiports for bus in part.buses]
+    if given := entry.case:
+        tables = _tables(entry, given.file, folder)
+        entry = msgspec.structs.replace(entry, base_mva=entry.base_mva or _own_base(entry, tables))
+        how = Modelling(entry.base_mva or 0.0, given.load_scale, given.shunts, bool(given.loads))
+        used = [each.bus for each in (*entry.devices, *entry.loads)] + entry.stiff
+        used += [each.bus for each in entry.shunts]
+        passive = passive_branches(tables, how, {*ends, *map(str, used)})
+        names, branches, approximations = passive.names, passive.branches, passive.approximations
+        places = zip(tables.buses.names, passive.place.tolist(), strict=True)
+        index = {name: place for name, place in places if place != GROUND}
+        case = PlacedCase(tables, given.load_scale, passive.place, passive.links)
+        sources = [folder / given.file]
+    case_buses = len(names)
+    for name in ends or ([] if case else [str(entry.devices[0].bus)]):
+        if index.setdefault(name, len(names)) == len(names):
+            names.append(name)
 
-    def index(bus: Bus) -> int:
-        if str(bus) not in names:
-            raise PnpcertError(f"no line reaches the bus {bus!r}: check its name, or add the line")
-        return names.index(str(bus))
-
-    for line in entry.lines:
-        name, start, end = f"line {line.start}-{line.to}", index(line.start), index(line.to)
-        branches.append(Branch(start, end, line.r, line.x, line.xc, name))
-        for bus in (start, end) if line.b else ():
-            branches.append(series(bus, GROUND, 2 / (1j * line.b), f"charging of {name}"))
-    for load in entry.loads:
-        branches.append(Branch(index(load.bus), GROUND, load.r, load.x, name=f"load at {load.bus}"))
-    for shunt in (each for each in entry.shunts if each.b):
-        branches.append(
-            series(index(shunt.bus), GROUND, 1 / (1j * shunt.b), f"shunt at {shunt.bus}")
-        )
-    for device in entry.devices:
-        index(device.bus)
-
-    stiff = {index(bus) for bus in entry.stiff}
-    grid = Grid(len(names), branches, entry.f0_hz).pinned(stiff)
-    return [name for k, name in enumerate(names) if k not in stiff], grid
-
-
-def _device(each: DeviceEntry, entry: NetworkFile, folder: Path, options: ReadOptions) -> Device:
-    own = msgspec.structs.replace(options, **msgspec.to_builtins(each.options))
-    device = read_scan(folder / each.scan, own)
-    require_nominal(device, entry.f0_hz, "the network's")
-    labels = device.labels
-    if each.point not in labels and (each.point is not None or len(labels) > 1):
-        raise PnpcertError(f'{each.scan}: name its "point", one of: {", ".join(labels[:12])}')
-    return replace(device, points=[device.points[labels.index(each.point or labels[0])]])
-
-
-def _scale(each: DeviceEntry, entry: NetworkFile, device: Device) -> float:
-    """The factor from the scan's unit to the network's."""
-
-    def need(value: float | None, field: str) -> float:
-        if value is None:
-            raise PnpcertError(
-                f'{each.scan} is in {device.unit} and the network in {entry.unit}: give "{field}"'
-            )
-        return value
-
-    if device.unit is None:
+    taken = case.tables.link_names if case else []
+    grid = Grid(len(names), branches + _written_branches(entry, index, taken), entry.f0_hz)
+    stiff = {_bus(index, bus) for bus in entry.stiff}
+    catalogue = Catalogue(entry, folder, options)
+    placements: list[Placement] = []
+    for each in [*entry.devices, *(load for load in entry.loads if load.scan or load.certificate)]:
+        if _bus(index, each.bus) in stiff:
+            file = each.scan or each.certificate
+            raise PnpcertError(f"{file} is on {each.bus!r}, a stiff bus: leave it out")
+        placement = catalogue.placed(each, _bus(index, each.bus))
+        is_load = len(placements) >= len(entry.devices)
+        placements.append(placement._replace(kind="load") if is_load else placement)
+    if case:
+        held = {each.bus for each in placements if each.kind == "device"}
+        generators, generator_changes = on_generators(catalogue, case.tables, index, stiff, held)
+        loads, load_changes = on_loads(catalogue, case.tables, index, stiff)
+        placements += generators + loads
+        approximations = generator_changes + approximations + load_changes
+    if all(each.kind == "load" for each in placements):
         raise PnpcertError(
-            f'{each.scan}: its unit is not stated: give it "options": {{"unit": ...}}'
+            'no generator is left to give a type to: place "devices", or check "stiff"'
         )
-    if device.unit == "S" and entry.unit == "ohm" and each.voltage_kv is None:
-        return each.count
-    # First to MVA for each per unit of voltage, which an ideal transformer leaves as it is.
-    if device.unit == "pu":
-        mva = need(each.rating_mva, "rating_mva")
-    else:
-        mva = need(each.voltage_kv, "voltage_kv") ** 2
-    base = (
-        need(entry.base_mva, "base_mva")
-        if entry.unit == "pu"
-        else need(entry.base_kv, "base_kv") ** 2
+    labels = numbered([each.name for each in placements])
+    placements = [each._replace(name=name) for each, name in zip(placements, labels, strict=True)]
+    multiports: list[PlacedMultiport] = []
+    sources += catalogue.sources + [folder / each.scan for each in entry.multiports]
+    whole = Network(
+        grid,
+        names,
+        index,
+        catalogue.base_mva,
+        catalogue.types,
+        placements,
+        approximations,
+        sources,
+        multiports,
+        case,
     )
-    return each.count * mva / base
+    dead = unserved(whole, stiff)
+    if dead[case_buses:].any():
+        name = names[case_buses + dead[case_buses:].argmax()]
+        raise PnpcertError(f"the bus {name!r} is connected to no device: remove that part")
+    whole.approximations.extend(
+        counted(
+            "dead islands",
+            [f"bus {names[k]}" for k in np.flatnonzero(dead)],
+            "Buses in islands with no device and no stiff bus are left out, with their loads.",
+        )
+    )
+    return without_buses(whole, stiff | set(np.flatnonzero(dead).tolist()))
 
 
-def _require_anchored(grid: Grid, names: list[str], attached: list[Attached]) -> None:
-    islands = grid.islands
-    served = {islands[device.bus] for device in attached}
-    if empty := [name for name, island in zip(names, islands, strict=True) if island not in served]:
-        raise PnpcertError(f"the bus {empty[0]!r} is connected to no device: remove that part")
+def _tables(entry: NetworkFile, file: str, folder: Path) -> CaseTables:
+    if file == IEEE39:
+        return paper_tables() if entry.version == 1 else read_tables(IEEE39)
+    tables = read_tables(folder / file)
+    if tables.f0_hz and abs(tables.f0_hz - entry.f0_hz) > 1e-6:
+        raise PnpcertError(
+            f"{file} has a nominal frequency of {tables.f0_hz:g} Hz, and the network's is "
+            f'{entry.f0_hz:g} Hz: correct "f0_hz", or the case'
+        )
+    return tables
+
+
+def _own_base(entry: NetworkFile, tables: CaseTables) -> float:
+    """The case's base, which serves unless the file has per unit values of its own."""
+    if entry.lines or entry.shunts or any(load.r or load.x for load in entry.loads):
+        raise PnpcertError('lines, loads and shunts beside a case need their "base_mva"')
+    return tables.base_mva
+
+
+def _bus(index: dict[str, int], bus: Bus) -> int:
+    if str(bus) not in index:
+        raise PnpcertError(f"no line reaches the bus {bus!r}: check its name, or add the line")
+    return index[str(bus)]
+
+
+def _written_branches(entry: NetworkFile, index: dict[str, int], taken: list[str]) -> list[Branch]:
+    """The file's own lines, loads and shunts. `taken` are the names of the case's lines."""
+    branches = []
+    labels = [f"line {line.start}-{line.to}" for line in entry.lines]
+    labels = numbered([name.partition(" #")[0] for name in taken] + labels)[len(taken) :]
+    for line, name in zip(entry.lines, labels, strict=True):
+        start, end = _bus(index, line.start), _bus(index, line.to)
+        tap = complex(line.tap * np.exp(1j * np.radians(line.shift_deg)))
+        kind = "line" if tap == 1 else "transformer"
+        branches.append(Branch(start, end, line.r, line.x, line.xc, name, tap, kind, name))
+        for bus, turns in ((start, line.tap), (end, 1.0)) if line.b else ():
+            label = f"charging of {name}"
+            branches.append(
+                Branch(bus, GROUND, 0.0, 0.0, 2 / line.b, label, turns, "charging", name)
+            )
+    for load in (each for each in entry.loads if not (each.scan or each.certificate)):
+        z = complex(load.r, load.x)
+        branches.append(series(_bus(index, load.bus), GROUND, z, f"load at {load.bus}", "load"))
+    for shunt in (each for each in entry.shunts if each.b):
+        z = 1 / (1j * shunt.b)
+        branches.append(series(_bus(index, shunt.bus), GROUND, z, f"shunt at {shunt.bus}", "shunt"))
+    return branches
+
+
+def unserved(network: Network, stiff: set[int]) -> Array:
+    """Whether each bus is in an island that has neither a device nor one of the `stiff` buses."""
+    islands = network.grid.islands
+    ports = [[bus for bus in part.buses if bus != GROUND] for part in network.multiports]
+    if pairs := [(buses[0], bus) for buses in ports for bus in buses]:
+        joins = sparse.coo_array(
+            (np.ones(len(pairs)), tuple(islands[np.array(pairs).T])), shape=(islands.max() + 1,) * 2
+        )
+        islands = connected_components(joins, directed=False)[1][islands]
+    sources = [each.bus for each in network.placements if each.kind != "load"]
+    return ~np.isin(islands, islands[[*sources, *stiff]])
+
+
+def without_buses(network: Network, gone: set[int]) -> Network:
+    """The network with the voltage of these buses held, and whatever stood on them removed."""
+    if not gone:
+        return network
+    stays = np.ones(network.grid.buses, dtype=bool)
+    stays[list(gone)] = False
+    place = np.r_[np.where(stays, np.cumsum(stays) - 1, GROUND), GROUND]
+    new = place.tolist()
+    return replace(
+        network,
+        grid=network.grid.pinned(gone),
+        bus_names=[name for bus, name in enumerate(network.bus_names) if bus not in gone],
+        bus_index={name: new[bus] for name, bus in network.bus_index.items() if bus not in gone},
+        placements=[p._replace(bus=new[p.bus]) for p in network.placements if p.bus not in gone],
+        multiports=[p._replace(buses=[new[bus] for bus in p.buses]) for p in network.multiports],
+        case=network.case and network.case._replace(place=place[network.case.place]),
+    )

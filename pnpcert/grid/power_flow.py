@@ -5,13 +5,17 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from pnpcert.core.errors import PnpcertError
 from pnpcert.core.matrices import Array
-from pnpcert.grid.branches import GROUND, Grid
+from pnpcert.grid.branches import Grid, Sparse
+from pnpcert.grid.cases.tables import PQ, PV, SLACK
 from pnpcert.grid.modes import Unit
 from pnpcert.models.equations import Equations, settle
 from pnpcert.models.gfl import GridFollowing
+
+_MOST_ITERATIONS = 30
 
 
 class Dispatch(NamedTuple):
@@ -42,27 +46,28 @@ def loaded_units(grid: Grid, dispatch: Sequence[Dispatch]) -> list[Unit] | None:
 
 
 def _voltages(grid: Grid, dispatch: Sequence[Dispatch]) -> Array | None:
-    from pypower.api import ppoption, runpf
+    kind, injected = np.full(grid.buses, PQ), np.zeros(grid.buses, dtype=complex)
+    for bus, device, p in dispatch:
+        injected[bus] += p
+        if not isinstance(device, GridFollowing):
+            kind[bus] = PV if SLACK in kind else SLACK
+    admittance = grid.nodal(grid.branch_admittances(np.array([1j]))[0])
+    return _newton(admittance, injected, np.ones(grid.buses, dtype=complex), kind, 1e-11)
 
-    bus = np.zeros((grid.buses, 13))
-    bus[:, 0], bus[:, [1, 6, 7, 9, 10]] = np.arange(1, grid.buses + 1), 1
-    branch: list[list[float]] = []
-    gen: list[list[float]] = []
-    for start, end, r, x, xc, _ in grid.branches:
-        if end == GROUND:
-            y = 1 / complex(r, x - xc)
-            bus[start, 4:6] += y.real, y.imag
-        else:
-            branch.append([start + 1, end + 1, r, x - xc, 0, 0, 0, 0, 0, 0, 1, -360, 360])
-    for place, device, p in dispatch:
-        if isinstance(device, GridFollowing):
-            bus[place, 2] -= p
-        else:
-            bus[place, 1] = 2 if gen else 3
-            gen.append([place + 1, p, 0, 99, -99, 1, 1, 1, 99, -99] + [0] * 11)
-    case = {"version": "2", "baseMVA": 1.0, "bus": bus}
-    case |= {"gen": np.array(gen, dtype=float), "branch": np.array(branch, dtype=float)}
-    with warnings.catch_warnings():
+
+def _newton(
+    admittance: Sparse, injected: Array, start: Array, kind: Array, tolerance: float
+) -> Array | None:
+    """The bus voltages, or None if Newton's method finds none. Isolated buses keep their start."""
+    from pypower.newtonpf import newtonpf
+    from pypower.ppoption import ppoption
+
+    slack, pv, pq = (np.flatnonzero(kind == each) for each in (SLACK, PV, PQ))
+    if not len(pv) + len(pq):
+        return start
+    options = ppoption(VERBOSE=0, PF_TOL=tolerance, PF_MAX_IT=_MOST_ITERATIONS)
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # a flow that diverges says so in its result
-        result, converged = runpf(case, ppoption(VERBOSE=0, OUT_ALL=0, PF_TOL=1e-11, PF_MAX_IT=30))
-    return result["bus"][:, 7] * np.exp(1j * np.radians(result["bus"][:, 8])) if converged else None
+        matrix = sparse.csr_matrix(admittance)
+        voltage, converged, _ = newtonpf(matrix, injected, start, slack, pv, pq, options)
+    return voltage if converged else None

@@ -17,8 +17,8 @@ from pnpcert.core.standard import Standard, stretches
 from pnpcert.core.workers import Progress
 from pnpcert.grid.branches import Branch
 from pnpcert.grid.modes import state_matrix
-from pnpcert.grid.network_file import Network
 from pnpcert.grid.nyquist import Nyquist, nyquist, unusable
+from pnpcert.grid.operating import Operated as Network
 
 Sharing = Literal["common", "per-bus"]
 
@@ -119,7 +119,7 @@ def fixed_certificate(
     grid, band, notes = network.grid, network.band_hz, []
     buses = sorted({device.bus for device in network.attached})
     # A part with no path to ground has its uniform voltage in its null space.
-    islands, incidence = grid.islands, grid.incidence
+    islands, incidence = grid.islands, grid.incidence.toarray()
     grounded = np.abs(incidence) @ np.abs(incidence.sum(axis=0))
     floating = [part for part in set(islands) if not grounded[islands == part].any()]
     references = [max(bus for bus in buses if islands[bus] == part) for part in floating]

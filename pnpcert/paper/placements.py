@@ -11,11 +11,11 @@ from pnpcert.certification.records import Record
 from pnpcert.core.errors import PnpcertError
 from pnpcert.core.statespace import StateSpace
 from pnpcert.core.workers import Progress, sweep
-from pnpcert.grid.cases import Case
 from pnpcert.grid.modes import Unit, is_stable, modes
 from pnpcert.grid.power_flow import Dispatch, loaded_units
 from pnpcert.models.equations import Equations, settle
 from pnpcert.models.gfl import GridFollowing
+from pnpcert.paper.study_case import Case
 
 _DOMINANT = 8
 _BATCH = 10

@@ -12,11 +12,11 @@ from pnpcert.core.errors import PnpcertError
 from pnpcert.core.spectrum import Device, Spectrum, sampled
 from pnpcert.core.standard import Standard
 from pnpcert.core.workers import Progress, sweep
-from pnpcert.grid.cases import Case
 from pnpcert.models.catalogue import spectrum
 from pnpcert.models.droop import Droop
 from pnpcert.models.equations import settle
 from pnpcert.paper.placements import Study
+from pnpcert.paper.study_case import Case
 from pnpcert.synthesis.inequalities import Inequalities, Request
 from pnpcert.synthesis.segmenting import survey
 

@@ -19,7 +19,7 @@ def test_every_mode_makes_the_nodal_matrix_singular():
                 np.zeros((2 * grid.buses,) * 2, dtype=complex),
                 s / (2 * np.pi * 50) * EYE + J,
             )
-            for branch, ends in zip(grid.branches, grid.incidence.T, strict=True):
+            for branch, ends in zip(grid.branches, grid.incidence.toarray().T, strict=True):
                 z = branch.r * EYE + branch.x * turn + branch.xc * np.linalg.inv(turn)
                 matrix += np.kron(np.outer(ends, ends), np.linalg.inv(z))
             for bus, model, angle, _ in units:

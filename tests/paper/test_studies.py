@@ -3,9 +3,9 @@ import pytest
 import scipy.io
 from pypower.case9 import case9
 
-from pnpcert.grid.cases import read_case
 from pnpcert.models.droop import Droop
 from pnpcert.models.equations import settle
+from pnpcert.paper.study_case import read_case
 from tests.support.devices import THREE_SEGMENT, droop, result
 
 
@@ -75,7 +75,9 @@ def test_matpower_files_give_the_same_case(run, tmp_path):
         run("validate", "c.m", "--device", "droop", "--count", 3, "--cases", 5, "-j", 1).code == 0
     )
     (tmp_path / "c.m").write_text(text + "mpc.branch(:, [3 4]) = mpc.branch(:, [3 4]) / 16;\n")
-    assert "in code" in run("validate", "c.m", "--device", "droop").err
+    assert read_case("c.m", 100).lines[0].x == read_case("c.mat", 100).lines[0].x / 16
+    (tmp_path / "c.m").write_text(text + "mpc = scale_load(2, mpc);\n")
+    assert "no code is run" in run("validate", "c.m", "--device", "droop").err
 
 
 def test_regions_nest_inside_the_stiff_source_limit(run):

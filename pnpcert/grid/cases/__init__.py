@@ -1,0 +1,1 @@
+"""Power-flow cases: from an operator's file to tables, and from tables to passive branches."""

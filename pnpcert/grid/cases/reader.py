@@ -1,0 +1,51 @@
+"""Read any case file: tell its format, and hand it to that reader."""
+
+from pathlib import Path
+
+from pnpcert.core import files
+from pnpcert.core.errors import damaged, located
+from pnpcert.grid.approximations import counted
+from pnpcert.grid.cases.matlab import case_fields
+from pnpcert.grid.cases.matpower import matpower_tables
+from pnpcert.grid.cases.tables import CaseTables
+
+IEEE39 = "ieee39"
+PAPER_BUSES = 29
+"""The paper keeps buses 1 to 29 of the 39-bus case: the rest are generators' terminals."""
+
+
+def read_tables(source: files.PathLike) -> CaseTables:
+    """The case in a file, or the built-in IEEE 39-bus case."""
+    if source == IEEE39:
+        from pypower.case39 import case39
+
+        return matpower_tables(case39())
+    path = Path(source)
+    with located(path), damaged("MATPOWER case"):
+        data = files.read_bytes(path)
+        if path.suffix.lower() == ".mat" or data.startswith(b"MATLAB"):
+            from pnpcert.grid.cases.mat_file import mat_fields
+
+            return matpower_tables(mat_fields(data))
+        return matpower_tables(case_fields(files.decode(data)))
+
+
+def paper_tables() -> CaseTables:
+    """The part of the IEEE 39-bus case that the paper studies."""
+    from pypower.case39 import case39
+
+    case = case39()
+    bus, branch = case["bus"], case["branch"]
+    inside = (branch[:, :2] <= PAPER_BUSES).all(axis=1)
+    tables = matpower_tables(
+        {**case, "bus": bus[:PAPER_BUSES], "branch": branch[inside], "gen": []}
+    )
+    tables.approximations.extend(
+        counted(
+            "generators left out",
+            [f"generator at {number:.0f}" for number in case["gen"][:, 0]],
+            'In a version 1 file "ieee39" is buses 1 to 29: the generators, the slack among them, '
+            "are left out with their buses. Version 2 has all 39.",
+        )
+    )
+    return tables

@@ -1,0 +1,90 @@
+"""A power-flow case as it was read, whatever its format, before any approximation."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from pnpcert.core.matrices import Array
+from pnpcert.grid.approximations import Approximation, numbered
+from pnpcert.grid.branches import Sparse
+
+PQ, PV, SLACK, ISOLATED = 1, 2, 3, 4
+"""The kinds of bus, numbered as in MATPOWER."""
+
+
+class Buses(NamedTuple):
+    names: list[str]
+    kind: Array
+    load: Array
+    """P + jQ taken, in MW and Mvar."""
+    shunt: Array
+    """G + jB, in MW and Mvar at a voltage of one."""
+    voltage: Array
+    """The stored solution, or a flat start: complex, per unit."""
+    base_kv: Array
+
+
+class Links(NamedTuple):
+    """Lines and transformers, per unit: an ideal transformer at `start`, then a pi section."""
+
+    start: Array
+    end: Array
+    z: Array
+    y_start: Array
+    y_end: Array
+    tap: Array
+    is_transformer: Array
+    in_service: Array
+
+
+class Generators(NamedTuple):
+    bus: Array
+    power: Array
+    """P + jQ exported, in MW and Mvar."""
+    voltage: Array
+    """The set point, per unit."""
+    pmax_mw: Array
+    base_mva: Array
+    in_service: Array
+
+
+@dataclass(frozen=True, eq=False)
+class CaseTables:
+    """Buses are referred to by their row. Whatever touches an isolated bus is out of service."""
+
+    base_mva: float
+    buses: Buses
+    links: Links
+    generators: Generators
+    approximations: list[Approximation] = field(default_factory=list)
+    """What the file holds that these tables cannot."""
+    f0_hz: float | None = None
+    """The nominal frequency, where the file states it."""
+
+    @cached_property
+    def link_names(self) -> list[str]:
+        names, links = self.buses.names, self.links
+        rows = zip(
+            *(a.tolist() for a in (links.start, links.end, links.is_transformer)), strict=True
+        )
+        return numbered(
+            [f"{'transformer' if wound else 'line'} {names[a]}-{names[b]}" for a, b, wound in rows]
+        )
+
+    def admittance(self, in_service: Array | None = None) -> Sparse:
+        """The bus admittance matrix at the fundamental, without loads: MATPOWER's Ybus."""
+        live = self.links.in_service if in_service is None else in_service
+        start, end, z, y_start, y_end, tap = (column[live] for column in self.links[:6])
+        y, every = 1 / z, np.arange(len(self.buses.names))
+        entries = [
+            (start, start, (y + y_start) / np.abs(tap) ** 2),
+            (start, end, -y / tap.conj()),
+            (end, start, -y / tap),
+            (end, end, y + y_end),
+            (every, every, self.buses.shunt / self.base_mva),
+        ]
+        rows, columns, values = map(np.concatenate, zip(*entries, strict=True))
+        return sparse.csr_array((values, (rows, columns)), shape=(len(every),) * 2)

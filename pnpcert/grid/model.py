@@ -1,0 +1,88 @@
+"""An operator's network: its branches, its types of device, and where those stand."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+from pnpcert.core.bands import Band
+from pnpcert.core.matrices import Array
+from pnpcert.core.reading import Reading
+from pnpcert.core.spectrum import Device
+from pnpcert.grid.approximations import Approximation
+from pnpcert.grid.branches import Grid
+from pnpcert.grid.cases.tables import CaseTables
+
+
+class DeviceType(NamedTuple):
+    """One scan with all of its operating points, or else one certificate."""
+
+    name: str
+    device: Device | None
+    certificate: Path | None = None
+
+
+class Placement(NamedTuple):
+    """Some units of one type on one bus."""
+
+    bus: int
+    name: str
+    type: int
+    """An index into the network's types."""
+    scale: float
+    """The factor from the type's own unit to the network's."""
+    rating_mva: float | None = None
+    """Of all its units together."""
+    angle_deg: float = 0.0
+    point: int | None = None
+    """The index of the operating point, where the file names one."""
+    kind: Literal["device", "generator", "load"] = "device"
+    generator: int | None = None
+    """The row of the case's generator that it is a share of."""
+    share: float = 1.0
+    angle_given: bool = False
+    """Whether the file states its angle, which a power flow then leaves alone."""
+
+
+class PlacedMultiport(NamedTuple):
+    """A scanned part of the AC grid, in the network's unit and frame."""
+
+    name: str
+    buses: list[int]
+    """The bus at each port: GROUND for a stiff one."""
+    frequency_hz: Array
+    admittance: Array
+    """(N, 2P, 2P)."""
+    reading: Reading | None = None
+
+
+class PlacedCase(NamedTuple):
+    """The case behind a network, for its power flow."""
+
+    tables: CaseTables
+    load_scale: float
+    place: Array
+    """For each bus of the tables, its bus in the grid; GROUND if it is stiff or left out."""
+    links: dict[str, list[int]]
+    """The rows of the tables' links that make up each reduced element."""
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """What a network file describes. No power flow is solved here, and no model is sampled."""
+
+    grid: Grid
+    bus_names: list[str]
+    bus_index: dict[str, int]
+    """The bus of each name, also of one that was merged into another. Stiff buses are absent."""
+    base_mva: float | None
+    """The MVA of one unit of the network's admittance."""
+    types: Sequence[DeviceType]
+    placements: Sequence[Placement]
+    approximations: list[Approximation] = field(default_factory=list)
+    sources: list[Path] = field(default_factory=list)
+    multiports: Sequence[PlacedMultiport] = ()
+    """Scanned parts of the AC grid. They are not among the grid's branches."""
+    case: PlacedCase | None = None
+    band_hz: Band | None = None
+    """The band that was asked for, if one was."""
