@@ -1,0 +1,157 @@
+"""The strength of one type of device, from its scan or from its certificate alone."""
+
+import math
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from pnpcert.certification.certificate import DeviceResult, SegmentValue
+from pnpcert.certification.verdict import judge
+from pnpcert.core import as_text, files
+from pnpcert.core.bands import union
+from pnpcert.core.errors import PnpcertError, located
+from pnpcert.core.matrices import Array
+from pnpcert.core.spectrum import Device
+from pnpcert.core.standard import stretches
+from pnpcert.documents.envelope import read_certificate
+from pnpcert.documents.standard_file import Loaded
+from pnpcert.grid.strength.result import TypeRecord, TypeStatus
+
+_SWING_MODES_BELOW_HZ = 1.0
+"""Even a synchronous machine takes strength down there, so that tells no former from a follower."""
+
+
+@dataclass(frozen=True)
+class TypeJudge:
+    """Gives types their strengths under one standard and one declared accuracy."""
+
+    loaded: Loaded
+    scan_error: float = 0.0
+    skew_s: float = 0.0
+
+    def of_scan(self, name: str, device: Device) -> TypeRecord:
+        # A strength scales with the admittance, so a scan in siemens has one in siemens.
+        standard, in_siemens = self.loaded.standard, device.unit == "S"
+        if in_siemens:
+            device, standard = replace(device, unit="pu"), replace(standard, min_scr=None)
+        result = judge(device, standard, self.scan_error, self.skew_s)
+        return self._record(name, result, "scan", result.file, result.sha256, in_siemens)
+
+    def of_certificate(self, name: str, path: Path) -> TypeRecord:
+        certificate, own = read_certificate(path), self.loaded.record
+        with located(path):
+            if certificate.standard is None or certificate.standard.sha256 != own.sha256:
+                issued = certificate.standard
+                other = f"{issued.name!r} ({issued.sha256[:12]})" if issued else "no standard"
+                raise PnpcertError(
+                    f"it was issued for {other}, and this standard is {own.name!r} "
+                    f"({own.sha256[:12]}): have the scan checked against this very file"
+                )
+            if len(certificate.devices) != 1:
+                raise PnpcertError(
+                    f"it holds {as_text.count(len(certificate.devices), 'device')}, and the "
+                    "network cannot say which is meant: check each scan with its own --json"
+                )
+            if certificate.scan_error < self.scan_error or certificate.channel_skew_s < self.skew_s:
+                raise PnpcertError(
+                    "it allows for less scan error or channel skew than is declared here: have the "
+                    "scan checked again with the same figures, or declare less"
+                )
+            self._require_strengths(certificate.devices[0])
+            sha256 = files.sha256(files.read_bytes(path))
+        return self._record(name, certificate.devices[0], "certificate", str(path), sha256, False)
+
+    def _require_strengths(self, result: DeviceResult) -> None:
+        if result.verdict == "error" or not result.points:
+            raise PnpcertError(
+                f"it holds no verdict ({result.message or 'no operating point is listed'}): "
+                "have the scan checked again"
+            )
+        if result.strength is None:
+            if _alone(result)[0] == "usable":
+                raise PnpcertError(
+                    "it holds no strengths: have the scan checked again with this release, in per "
+                    "unit or with --rating and --voltage"
+                )
+            return
+        values = [each.value for each in result.strength if each.value is not None]
+        required = max(0.0, -min(values)) if len(values) == len(result.strength) > 0 else None
+        if [(each.from_hz, each.to_hz) for each in result.strength] != self._edges:
+            fault = "its strengths are not on the standard's segments"
+        elif not all(map(math.isfinite, values)) or not _same(required, result.required_scr):
+            fault = "its strengths and its required short-circuit ratio disagree"
+        else:
+            return
+        raise PnpcertError(f"{fault}, so it was changed after it was issued: ask for the original")
+
+    @property
+    def _edges(self) -> list[tuple[float, float]]:
+        return [(lo, hi) for lo, hi, _ in stretches(self.loaded.standard)]
+
+    def _record(
+        self,
+        name: str,
+        result: DeviceResult,
+        source: Literal["scan", "certificate"],
+        file: str | None,
+        sha256: str | None,
+        in_siemens: bool,
+    ) -> TypeRecord:
+        status, notes = _alone(result)
+        strength = [SegmentValue(from_hz=lo, to_hz=hi, value=None) for lo, hi in self._edges]
+        if status == "usable":
+            strength = result.strength or strength
+            if unknown := union([(s.from_hz, s.to_hz) for s in strength if s.value is None]):
+                status = "unresolved"
+                notes.append(
+                    f"Its strength is not known on {as_text.hertz(unknown, 6)}: the scan does not "
+                    "cover that, or is too coarse there. `pnpcert check` says what to scan."
+                )
+        if status == "usable" and result.verdict != "pass":
+            notes.append(
+                "It does not pass the standard by itself. It is counted with its measured "
+                "strength, which is all that a whole grid needs."
+            )
+        return TypeRecord(
+            name=name,
+            source=source,
+            file=file,
+            sha256=sha256,
+            status=status,
+            is_former=_is_former(strength, self.loaded.standard.f0_hz),
+            strength=strength,
+            unit="S" if in_siemens else "pu",
+            required_scr=result.required_scr if status == "usable" and not in_siemens else None,
+            conventions=result.conventions,
+            notes=notes + result.notes,
+        )
+
+
+def strengths_of(record: TypeRecord) -> Array:
+    """One for each segment: NaN where it is not known."""
+    return np.array([math.nan if each.value is None else each.value for each in record.strength])
+
+
+def _alone(result: DeviceResult) -> tuple[TypeStatus, list[str]]:
+    statuses = {point.stiff_source.status for point in result.points}
+    if "unstable" in statuses:
+        return "unstable", ["It is not stable alone on a stiff source, so it has no strength."]
+    if statuses - {"stable", "assumed"}:
+        return "unresolved", ["It is not shown to be stable alone, so it has no strength."]
+    return "usable", []
+
+
+def _same(first: float | None, second: float | None) -> bool:
+    if first is None or second is None:
+        return first is second
+    return math.isclose(first, second, rel_tol=1e-3, abs_tol=1e-9)
+
+
+def _is_former(strength: list[SegmentValue], f0_hz: float) -> bool:
+    """Whether it gives strength on most of the octaves below the fundamental."""
+    edges = np.array([(each.from_hz, each.to_hz) for each in strength])
+    octaves = np.diff(np.log2(np.clip(edges, _SWING_MODES_BELOW_HZ, f0_hz)))[:, 0]
+    gives = np.array([each.value is not None and each.value > 0 for each in strength])
+    return bool(octaves[gives].sum() > octaves.sum() / 2 if octaves.any() else gives[0])

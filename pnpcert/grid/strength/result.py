@@ -1,0 +1,141 @@
+"""The result of `strength`. Field names are the JSON format, so they only ever grow.
+
+A margin is the factor by which everything that takes strength could grow before the certificate
+is lost. Above 1 is certified, and None means that nothing takes strength.
+"""
+
+import math
+from typing import Literal
+
+from pnpcert.certification.certificate import SegmentValue, StandardRecord
+from pnpcert.certification.records import Record, Tool
+from pnpcert.core.bands import Band
+from pnpcert.core.reading import Convention
+from pnpcert.grid.approximations import Approximation
+
+GridVerdict = Literal["certified", "not certified", "inconclusive"]
+TypeStatus = Literal["usable", "unstable", "unresolved"]
+
+
+class SegmentMargin(Record, frozen=True, kw_only=True):
+    from_hz: float
+    to_hz: float
+    margin: float | None
+    verdict: GridVerdict
+    """Inconclusive, with a margin of 0, where some device's strength is not known."""
+    weakest_bus: str | None = None
+
+
+class TypeRecord(Record, frozen=True, kw_only=True):
+    """One type of device, and the strength that it was counted with."""
+
+    name: str
+    source: Literal["scan", "certificate"]
+    file: str | None
+    sha256: str | None
+    status: TypeStatus
+    """A type that is unstable alone, or whose strength is not known, certifies no grid."""
+    is_former: bool
+    """Whether it gives strength on most of the band below the fundamental."""
+    strength: list[SegmentValue]
+    unit: Literal["pu", "S"]
+    required_scr: float | None
+    conventions: dict[str, Convention]
+    notes: list[str]
+    placements: int = 0
+    rating_mva: float | None = None
+    """Of all its placements together."""
+
+
+class Taker(Record, frozen=True, kw_only=True):
+    name: str
+    share: float
+    """Of all the strength that is taken in the weakest pattern of voltages."""
+
+
+class WeakBus(Record, frozen=True, kw_only=True):
+    bus: str
+    weight: float
+    """The square of its voltage in the weakest pattern, where the weakest bus has 1."""
+    takers: list[Taker]
+
+
+class Addition(Record, frozen=True, kw_only=True):
+    bus: str
+    mva: float | None
+    """None in a network that has no base."""
+    units: float
+    """The same, as a multiple of the scan in the network's own unit."""
+
+
+class Cure(Record, frozen=True, kw_only=True):
+    """Formers whose addition certifies the grid."""
+
+    type: str
+    additions: list[Addition]
+    margin: float | None
+    """Of the grid with all of them, computed afresh."""
+
+
+class Hosting(Record, frozen=True, kw_only=True):
+    type: TypeRecord
+    limited_on_hz: dict[str, Band]
+    """For each bus that has a limit, the segment that sets it."""
+    note: str
+
+
+class Outage(Record, frozen=True, kw_only=True):
+    element: str
+    kind: str
+    margin: float | None
+    """Of what stays supplied. It is 0 if half or more of an island's buses do not."""
+    certified: bool
+    exact: bool
+    """Otherwise the margin is a lower bound, and no higher than about the intact grid's."""
+    splits: bool
+    """Whether the loss parts the grid."""
+    unsupplied: int
+    """How many buses are left with no former and no stiff bus."""
+    unsupplied_buses: list[str]
+    """The first few of them."""
+
+
+class GridStrength(Record, frozen=True, kw_only=True):
+    """The certificate of one network under one standard, and all that it assumes."""
+
+    format: Literal["pnpcert-strength-result"] = "pnpcert-strength-result"
+    version: Literal[1] = 1
+    verdict: GridVerdict
+    margin: float | None
+    segments: list[SegmentMargin]
+    certified_from_hz: float | None
+    """Every segment from here to the top of the band is certified."""
+    weakest: list[str]
+    weak_buses: list[WeakBus]
+    taken_by: list[Taker]
+    """By type of device and kind of branch."""
+    cure: Cure | None = None
+    no_cure: str | None = None
+    """Why a grid that falls short has none."""
+    hosting_mva: dict[str, float | None] | None = None
+    """None for a bus that has no limit."""
+    hosting: Hosting | None = None
+    outages: list[Outage] | None = None
+    types: list[TypeRecord]
+    buses: int
+    branches: int
+    approximations: list[Approximation]
+    assumptions: list[str]
+    network: str | None
+    inputs: dict[str, str] = {}
+    """The SHA-256 of the network file, and of each file that it names."""
+    standard: StandardRecord
+    scan_error: float
+    channel_skew_s: float
+    created: str
+    tool: Tool
+
+
+def stated(margin: float) -> float | None:
+    """A margin as the result holds it."""
+    return None if math.isinf(margin) else float(margin)
