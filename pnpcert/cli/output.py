@@ -1,13 +1,17 @@
 """A command's outputs: guarded before the work, and written together after it."""
 
+import os
 import sys
 from collections.abc import Callable, Iterable
 from pathlib import Path
+
+import click
 
 from pnpcert.certification.certificate import Certificate
 from pnpcert.certification.gates import Job
 from pnpcert.core import files
 from pnpcert.core.errors import PnpcertError
+from pnpcert.core.file_kinds import Kind, kind_of, require_kind
 from pnpcert.core.reading import ReadOptions
 from pnpcert.core.spectrum import Device
 from pnpcert.core.standard import Standard
@@ -17,24 +21,80 @@ from pnpcert.scans.reader import companion_paths, read_scan
 
 EXIT_CODES = {"pass": 0, "stable": 0, "fail": 1, "unstable": 1, "error": 2, "inconclusive": 3}
 _STDOUT = Path("-")
+# What each option writes, by its name alone or by its command's and its own.
+_WRITES = {
+    "--json": Kind.RESULTS,
+    "check --json": Kind.CERTIFICATE,
+    "synthesize --json": Kind.CERTIFICATE,
+    "convert --output": Kind.SCAN,
+    "model --output": Kind.SCAN,
+    "synthesize --output": Kind.STANDARD,
+    "--save-series": Kind.SCAN,
+    "--save-plant": Kind.SCAN,
+    "--proof": Kind.PROOF,
+    "--report": Kind.HTML,
+    "--junit": Kind.JUNIT,
+    "--markdown": Kind.TEXT,
+    "--rescan-list": Kind.FREQUENCIES,
+    "--csv": Kind.TABLE,
+    "--plot": Kind.PICTURE,
+}
+
+
+def _announced_kinds() -> dict[Path, Kind]:
+    """What the running command will write to each path that its options name."""
+    context = click.get_current_context(silent=True)
+    if context is None:
+        return {}
+    kinds = {}
+    for parameter in context.command.params:
+        path = context.params.get(parameter.name or "")
+        for flag in parameter.opts:
+            kind = _WRITES.get(f"{context.command.name} {flag}", _WRITES.get(flag))
+            if kind and isinstance(path, Path):
+                kinds[path] = kind
+    return kinds
+
+
+def _is_step_summary(path: Path) -> bool:
+    summary = os.environ.get("GITHUB_STEP_SUMMARY")
+    return bool(summary) and os.path.realpath(summary or "") == os.path.realpath(path)
 
 
 class Outputs:
+    """The files that a command was asked for. None stands for one that was not."""
+
     def __init__(self, *paths: Path | None) -> None:
         self._paths = [path for path in paths if path is not None]
-        self._contents: dict[files.PathLike, bytes] = {}
+        self._contents: dict[Path, bytes] = {}
+        self._kinds = _announced_kinds()
         if self._paths.count(_STDOUT) > 1:
             raise PnpcertError("only one output can go to standard output: name files for the rest")
 
     def refuse_overwriting(
         self, inputs: Iterable[files.PathLike | None], options: ReadOptions | None = None
     ) -> "Outputs":
-        """Refuse any output that cannot be written, or would replace an input or its companions."""
+        """Refuse any output that cannot be written, or would replace what must be kept.
+
+        That is an input, one of its companions, or a file of another kind than the output.
+        """
         targets = [path for path in self._paths if path != _STDOUT]
         given = [Path(path) for path in inputs if path is not None and targets]
         beside = [each for path in given for each in companion_paths(path, options)]
         files.guard_outputs(targets, given + beside)
+        for path in targets:
+            if self._kinds.get(path) is Kind.HTML and path.suffix.lower() == ".pdf":
+                raise PnpcertError(
+                    f"{path}: the report is HTML: name it .html, and print it to PDF"
+                )
+            if path in self._kinds:
+                self._require_kind(path, self._kinds[path])
         return self
+
+    @staticmethod
+    def _require_kind(path: Path, kind: Kind) -> None:
+        if not (kind is Kind.TEXT and _is_step_summary(path)):
+            require_kind(path, kind)
 
     def add(self, path: Path | None, content: Callable[[Path], bytes]) -> None:
         """Render an output, if it was asked for."""
@@ -63,10 +123,6 @@ class Outputs:
         def page(path: Path) -> bytes:
             from pnpcert.report.html import report
 
-            if path.suffix.lower() == ".pdf":
-                raise PnpcertError(
-                    f"{path}: the report is HTML: name it .html, and print it to PDF"
-                )
             return report(
                 portable(certificate, path.parent), job, standard, device_at, with_spectra
             )
@@ -77,7 +133,13 @@ class Outputs:
     def finish(self, page: Page) -> None:
         """Write the files, then show the text: on standard error if standard output is taken."""
         piped = self._contents.pop(_STDOUT, None)
-        files.write_all(self._contents)
+        kinds = {
+            path: self._kinds.get(path) or kind_of(data) for path, data in self._contents.items()
+        }
+        for path, kind in kinds.items():
+            self._require_kind(path, kind)
+        summaries = [path for path in kinds if self._kinds.get(path) is Kind.TEXT]
+        files.write_all({path: self._contents[path] for path in kinds}, appended=summaries)
         for path in self._contents:
             page.text(f"Wrote {path}")
         page.show(sys.stdout if piped is None else sys.stderr)

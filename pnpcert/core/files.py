@@ -1,11 +1,13 @@
 """Bytes in and out: bounded reads, text decoding, and writes that lose nothing."""
 
 import codecs
+import errno
 import hashlib
 import json
 import os
 import stat
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -88,11 +90,11 @@ def parse_json(data: bytes) -> Any:
 
 
 def _once_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    found: dict[str, Any] = {}
+    members: dict[str, Any] = {}
     for key, value in pairs:
-        if found.setdefault(key, value) != value:
+        if members.setdefault(key, value) != value:
             raise PnpcertError(f"the key {key!r} has two values: keep one")
-    return found
+    return members
 
 
 def _not_a_number(word: str) -> None:
@@ -117,41 +119,108 @@ def to_json(value: object) -> bytes:
 def guard_outputs(outputs: Iterable[PathLike], inputs: Iterable[PathLike]) -> None:
     """Refuse, before any work, an output that cannot be written or would replace an input."""
     taken: set[Path] = set()
-    inputs = list(inputs)
+    inputs = [each for each in inputs if os.path.exists(each)]  # noqa: PTH110
     for output in map(Path, outputs):
-        if output.exists() and any(Path(x).exists() and output.samefile(x) for x in inputs):
-            raise PnpcertError(f"{output}: this is also an input: name another output file")
-        if output.resolve() in taken:
-            raise PnpcertError(f"{output}: named for two outputs: give each its own file")
-        if output.is_dir():
-            raise PnpcertError(f"{output}: this is a folder: name a file")
-        if not output.resolve().parent.is_dir():
-            raise PnpcertError(f"{output}: its folder does not exist: create it first")
-        taken.add(output.resolve())
+        try:
+            if output.exists() and any(map(output.samefile, inputs)):
+                raise PnpcertError(f"{output}: this is also an input: name another output file")
+            if output.is_dir():
+                raise PnpcertError(f"{output}: this is a folder: name a file")
+            if _is_stream(output):
+                continue
+            target = _target(output)
+            if target in taken:
+                raise PnpcertError(f"{output}: named for two outputs: give each its own file")
+            if not target.parent.is_dir():
+                raise PnpcertError(f"{output}: its folder does not exist: create it first")
+            taken.add(target)
+            _try_writing(target)
+        except OSError as error:
+            raise unwritable(output, error) from error
 
 
-def write_all(contents: Mapping[PathLike, bytes]) -> None:
-    """Write each file beside its place, and move them in only once all are whole."""
+def _try_writing(target: Path) -> None:
+    # A rename would replace a read-only file, and the superuser may open one.
+    if target.exists() and not (target.stat().st_mode & 0o222 and os.access(target, os.W_OK)):
+        raise PermissionError(errno.EACCES, "the file is read-only")
+    try:
+        _draft_of(target).write_bytes(b"\n")
+    finally:
+        _discard(_draft_of(target))
+
+
+def unwritable(place: PathLike, error: OSError) -> PnpcertError:
+    """What to tell the user of a write that failed."""
+    if error.errno in (errno.ENOSPC, errno.EDQUOT):
+        return PnpcertError(f"{place}: the disk is full: free some space, or write to another disk")
+    return PnpcertError(f"{place}: cannot be written ({error.strerror}): choose another place")
+
+
+def write_all(contents: Mapping[PathLike, bytes], appended: Collection[PathLike] = ()) -> None:
+    """Write each file beside its place, and move them in only once all are whole.
+
+    A replaced file keeps its permissions. The paths in `appended` are added to instead.
+    """
     staged: dict[Path, Path] = {}
+    in_place = [each for each in contents if each in appended or _is_stream(Path(each))]
     path: PathLike = ""
     try:
-        for path, data in contents.items():
-            if Path(path).exists() and not Path(path).is_file():
-                Path(path).write_bytes(data)  # a pipe or the null device must not be replaced
-                continue
-            target = Path(path).resolve()
-            draft = target.with_name(f".{target.name[:100]}.{os.getpid()}.tmp")
-            with draft.open("wb") as file:
-                staged[draft] = target
-                file.write(data)
-                file.flush()
-                os.fsync(file.fileno())
+        for path in contents:
+            if path not in in_place:
+                target = _target(Path(path))
+                staged[_draft_of(target)] = target
+                _write_draft(target, contents[path])
+        for path in in_place:
+            _append(Path(path), contents[path])
         for draft, path in staged.items():
             draft.replace(path)
     except OSError as error:
-        raise PnpcertError(
-            f"{path}: cannot be written ({error.strerror}): choose another place"
-        ) from error
+        raise unwritable(path, error) from error
     finally:
         for draft in staged:
-            draft.unlink(missing_ok=True)
+            _discard(draft)
+
+
+def _is_stream(path: Path) -> bool:
+    """A pipe or the null device, which is written to and must not be replaced."""
+    return path.exists() and not path.is_file()
+
+
+def _target(path: Path) -> Path:
+    return Path(os.path.realpath(path))
+
+
+def _draft_of(target: Path) -> Path:
+    return target.with_name(f".{target.name[:50]}.{hash(target.name):x}.{os.getpid()}.tmp")
+
+
+def _discard(draft: Path) -> None:
+    with suppress(OSError):
+        draft.unlink()
+
+
+def _write_draft(target: Path, data: bytes) -> None:
+    draft = _draft_of(target)
+    with draft.open("wb") as file:
+        if target.exists():
+            status = target.stat()
+            # Only the superuser may give a file away, and Windows has no such owners.
+            for owner in ((-1, status.st_gid), (status.st_uid, -1)):
+                with suppress(OSError, AttributeError):
+                    os.chown(draft, *owner)
+            draft.chmod(stat.S_IMODE(status.st_mode))
+        file.write(data)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def _append(path: Path, data: bytes) -> None:
+    """Add to a file, after a blank line. A write that fails leaves it as it was."""
+    size = path.stat().st_size if path.is_file() else 0
+    try:
+        with path.open("ab") as file:
+            file.write(b"\n\n" + data if size else data)
+    except OSError:
+        with suppress(OSError):
+            os.truncate(path, size)
+        raise
