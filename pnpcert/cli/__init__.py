@@ -1,6 +1,7 @@
 """The command line. Each command is a module of its own, imported only when it runs."""
 
 import contextlib
+import errno
 import importlib
 import os
 import sys
@@ -8,24 +9,19 @@ from collections.abc import Sequence
 
 import click
 
+from pnpcert.cli.help_groups import with_grouped_options
 from pnpcert.core.errors import PnpcertError
+from pnpcert.core.files import unwritable
 from pnpcert.report.terminal import Page
 from pnpcert.version import __version__
 
-COMMANDS = [
-    "check",
-    "synthesize",
-    "verify",
-    "advise",
-    "inspect",
-    "convert",
-    "model",
-    "strength",
-    "network",
-    "validate",
-    "region",
-    "homotopy",
-]
+_BY_USER = {
+    "For vendors": ["check", "advise"],
+    "For grid operators": ["synthesize", "verify", "strength", "network"],
+    "For anyone with a scan": ["inspect", "convert", "model"],
+    "For readers of the paper": ["validate", "region", "homotopy"],
+}
+COMMANDS = [name for names in _BY_USER.values() for name in names]
 COULD_NOT_RUN = 2
 
 
@@ -36,13 +32,26 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
-        return importlib.import_module(f"pnpcert.cli.{cmd_name}").command
+        return with_grouped_options(importlib.import_module(f"pnpcert.cli.{cmd_name}").command)
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        width = max(map(len, COMMANDS))
+        for title, names in _BY_USER.items():
+            commands = {name: self.get_command(ctx, name) for name in names}
+            with formatter.section(title):
+                formatter.write_dl(
+                    [
+                        (name.ljust(width), command.get_short_help_str(limit=200))
+                        for name, command in commands.items()
+                        if command
+                    ]
+                )
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="pnpcert")
 def cli() -> None:
-    """Certify that a power converter is stable on any grid, from its admittance scan.
+    """Certify the small-signal stability of converters and grids, from admittance scans.
 
     \b
     Exit codes: 0 pass, 1 fail, 2 could not run, 3 inconclusive.
@@ -73,13 +82,22 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except (KeyboardInterrupt, click.Abort):
         complain("interrupted: nothing was written")
     except BrokenPipeError:
-        with contextlib.suppress(OSError, ValueError):
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _abandon_standard_output()
     except Exception as error:
+        if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+            _abandon_standard_output()
+            complain(str(unwritable(error.filename or "standard output", error)))
+            return COULD_NOT_RUN
         if os.environ.get("PNPCERT_DEBUG"):
             raise
         complain(f"internal error ({error!r}): this is no verdict; PNPCERT_DEBUG=1 shows where")
     return COULD_NOT_RUN
+
+
+def _abandon_standard_output() -> None:
+    """Python would try again to flush it at exit, and change the exit code."""
+    with contextlib.suppress(OSError, ValueError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def complain(*messages: str) -> None:

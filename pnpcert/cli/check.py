@@ -3,18 +3,56 @@
 from pathlib import Path
 
 import click
+from msgspec.structs import replace
 
 from pnpcert.api.checking import judged_on_all_cores
+from pnpcert.certification.certificate import Certificate, Identity
+from pnpcert.certification.device_strength import defines_strength
 from pnpcert.certification.gates import gated
 from pnpcert.certification.verdict import certify
 from pnpcert.cli import complain
 from pnpcert.cli import options as shared
 from pnpcert.cli.output import EXIT_CODES, Outputs
 from pnpcert.cli.reading_options import reading_options
+from pnpcert.core.errors import PnpcertError, located
 from pnpcert.core.reading import ReadOptions
 from pnpcert.documents.envelope import read_certificate
 from pnpcert.documents.standard_file import load
-from pnpcert.report.terminal import certificate_page
+from pnpcert.report.terminal import certificate_page, progress_bar
+
+# Most checks are over sooner, and show no bar at all.
+_PROGRESS_AFTER_S = 0.5
+
+_gates = shared.stacked(
+    click.option(
+        "--min-margin", type=shared.Number(0, 1), help="Exit 1 if a margin is below this."
+    ),
+    click.option(
+        "--max-scr",
+        type=shared.NOT_NEGATIVE,
+        metavar="RATIO",
+        help="Exit 1 if a device needs a higher short-circuit ratio.",
+    ),
+    click.option(
+        "--baseline",
+        type=shared.FILE,
+        metavar="CERTIFICATE",
+        help="Show what has moved since this earlier certificate.",
+    ),
+    click.option(
+        "--max-loss",
+        type=shared.Number(0, 100),
+        metavar="PERCENT",
+        help="Exit 1 if any segment's margin fell, or the required short-circuit ratio rose, "
+        "by more than this share of the baseline's.",
+    ),
+)
+_identity = shared.stacked(
+    click.option("--manufacturer", help="Who makes it."),
+    click.option("--product", help="Its model or type designation."),
+    click.option("--firmware", help="The version of the controls that were scanned."),
+    click.option("--scan-method", help="How the scan was made, such as 'EMT model, 1% tones'."),
+)
 
 
 @click.command("check")
@@ -24,19 +62,29 @@ from pnpcert.report.terminal import certificate_page
 @shared.report
 @click.option("--junit", type=shared.FILE, metavar="FILE", help="Write JUnit XML.")
 @click.option(
-    "--markdown", type=shared.FILE, metavar="FILE", help="Write a summary for a job page."
-)
-@click.option("--min-margin", type=shared.Number(0, 1), help="Exit 1 if a margin is below this.")
-@click.option(
-    "--baseline", type=shared.FILE, metavar="CERTIFICATE", help="Show how each margin moved since."
+    "--markdown", type=shared.FILE, metavar="FILE", help="Add a summary to a CI job's page."
 )
 @click.option(
-    "--max-loss",
-    type=shared.Number(0, 100),
-    metavar="PERCENT",
-    help="Exit 1 if a margin lost more of its baseline.",
+    "--rescan-list",
+    type=shared.FILE,
+    metavar="FILE",
+    help="Write the frequencies to scan next, in Hz, one on each line.",
 )
+@click.option(
+    "--verbose", "-v", is_flag=True, help="Also print each segment, and all that is assumed."
+)
+@_gates
+@_identity
 @shared.scan_error
+@click.option(
+    "--channel-skew",
+    "skew_s",
+    type=shared.Number(0, 1e6),
+    default=0.0,
+    metavar="MICROSECONDS",
+    callback=lambda ctx, param, microseconds: microseconds / 1e6,
+    help="The most by which the voltage and current channels may be out of step.",
+)
 @reading_options
 def command(
     scans: list[str],
@@ -46,11 +94,16 @@ def command(
     no_spectrum: bool,
     junit: Path | None,
     markdown: Path | None,
+    rescan_list: Path | None,
+    verbose: bool,
     min_margin: float | None,
+    max_scr: float | None,
     baseline: Path | None,
     max_loss: float | None,
     scan_error: float,
+    skew_s: float,
     options: ReadOptions,
+    **identity: str | None,
 ) -> int:
     """Judge scans against a standard, and issue a certificate.
 
@@ -60,21 +113,44 @@ def command(
     """
     if max_loss is not None and baseline is None:
         raise click.UsageError("--max-loss needs --baseline")
-    outputs = Outputs(json_path, report, junit, markdown).refuse_overwriting(
+    outputs = Outputs(json_path, report, junit, markdown, rescan_list).refuse_overwriting(
         [*scans, standard, baseline], options
     )
     earlier = read_certificate(baseline) if baseline else None
     loaded = load(standard)
-    certificate = certify(
-        judged_on_all_cores(scans, loaded.standard, options, scan_error), *loaded, scan_error
-    )
-    job = gated(certificate, min_margin, earlier, None if max_loss is None else max_loss / 100)
+    if max_scr is not None and not defines_strength(loaded.standard):
+        raise PnpcertError(
+            f"{standard}: only a standard for any bus angle and a bounded R/X range gives a "
+            "required short-circuit ratio: drop --max-scr, or use such a standard"
+        )
+    with progress_bar(_PROGRESS_AFTER_S):
+        results = judged_on_all_cores(scans, loaded.standard, options, scan_error)
+    if any(identity.values()):
+        results = [replace(result, identity=Identity(**identity)) for result in results]
+    certificate = certify(results, *loaded, scan_error, skew_s)
+    complain(*(result.message for result in results if result.message))
+    with located(baseline or ""):
+        share = None if max_loss is None else max_loss / 100
+        job = gated(certificate, min_margin, earlier, share, max_scr)
+    complain(*(f"{gate.result.file}: {each}" for gate in job.gates for each in gate.obstacles))
+
     outputs.add_certificate(certificate, job, loaded.standard, json_path, report, not no_spectrum)
     if junit or markdown:
         from pnpcert.report import ci
 
         outputs.add(junit, lambda _: ci.junit(certificate, job))
         outputs.add(markdown, lambda _: ci.markdown(certificate, job))
-    complain(*(result.message for result in certificate.devices if result.message))
-    outputs.finish(certificate_page(certificate, job))
+    page = certificate_page(certificate, job, verbose)
+    frequencies = _rescan_list(certificate)
+    outputs.add(rescan_list, lambda _: frequencies)
+    if rescan_list and not frequencies:
+        page.text("There are no frequencies to scan next, so the list is empty.")
+    outputs.finish(page)
     return EXIT_CODES[job.verdict]
+
+
+def _rescan_list(certificate: Certificate) -> bytes:
+    """Plain decimals, rising, with no heading or exponent for a scan tool to stumble on."""
+    frequencies = sorted({hz for result in certificate.devices for hz in result.rescan_hz})
+    lines = dict.fromkeys(f"{hz:.9f}".rstrip("0").rstrip(".") for hz in frequencies)
+    return "".join(f"{line}\n" for line in lines).encode()

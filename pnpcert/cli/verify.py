@@ -4,28 +4,40 @@ from pathlib import Path
 
 import click
 
+from pnpcert.api.verification import MissingFileError
 from pnpcert.api.verifying import verify
 from pnpcert.cli import options as shared
-from pnpcert.report.terminal import Page
-
-_SHOWN = 20
+from pnpcert.cli.output import EXIT_CODES
+from pnpcert.core.errors import PnpcertError
+from pnpcert.report.verification_text import verification_page
 
 
 @click.command("verify")
 @click.argument("file", type=shared.FILE)
-def command(file: Path) -> int:
+@shared.standard_option(
+    required=False, help="The standard that a certificate must be for. Its scan may then be absent."
+)
+def command(file: Path, standard: Path | None) -> int:
     """Recheck a standard, a certificate or a proof, with no solver.
 
-    Exit 0 means that the file is true to the files it names, whatever verdict it holds.
+    Exit 0 means that the file is true to the files it names, whatever verdict it holds. Exit 1
+    means that it is not, or is for another standard. Exit 3 means that all that could be
+    rechecked holds, but a scan was not there.
 
     \b
     Example:
-      pnpcert verify certificate.json
+      pnpcert verify certificate.json --m standard.json
     """
-    found, page = verify(file), Page()
-    page.heading("VERIFIED" if found.verified else "NOT VERIFIED", f"{found.kind} {file}")
-    page.facts([("It says", found.claim), *(("But", each) for each in found.problems[:_SHOWN])])
-    if len(found.problems) > _SHOWN:
-        page.facts([("And", f"{len(found.problems) - _SHOWN} more differences")])
-    page.show()
-    return 0 if found.verified else 1
+    try:
+        verification = verify(file, standard)
+    except PnpcertError as error:
+        if isinstance(cause := error.__cause__, MissingFileError):
+            verification_page("NOT RECHECKED", file, cause.verification).show()
+        raise
+    word, verdict = "VERIFIED", "pass"
+    if verification.problems:
+        word, verdict = "NOT VERIFIED", "fail"
+    elif verification.missing:
+        word, verdict = "INCONCLUSIVE", "inconclusive"
+    verification_page(word, file, verification).show()
+    return EXIT_CODES[verdict]

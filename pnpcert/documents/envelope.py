@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 from typing import Any, TypeVar
 
+import msgspec
 from msgspec.structs import replace
 
 from pnpcert.certification.certificate import Certificate
@@ -13,6 +14,7 @@ from pnpcert.core.errors import PnpcertError, located
 
 Document = TypeVar("Document", bound=Certificate | Proof)
 _NEWEST_VERSION = {"standard": 2, "network": 2, "certificate": 1, "proof": 1}
+_ONLY_WHERE_DEFINED = ("strength", "required_scr")
 
 
 def opened_document(data: bytes, *kinds: str) -> dict[str, Any]:
@@ -64,4 +66,9 @@ def portable(document: Document, folder: files.PathLike) -> Document:
 
 def document_bytes(document: Document, path: files.PathLike) -> bytes:
     """A certificate or a proof as JSON, to be stored at `path`."""
-    return files.to_json(portable(document, Path(path).parent))
+    fields = msgspec.to_builtins(portable(document, Path(path).parent))
+    for device in fields["devices"]:
+        for name in _ONLY_WHERE_DEFINED:
+            if device.get(name) is None:
+                device.pop(name, None)
+    return files.to_json(fields)

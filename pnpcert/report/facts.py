@@ -1,19 +1,23 @@
-"""A result as labelled lines of plain text, which every renderer shares."""
+"""What concerns a whole certificate, as labelled lines that every renderer shares."""
 
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Mapping
 
-from pnpcert.certification.certificate import Certificate, DeviceResult, PointResult
-from pnpcert.certification.gates import Gate
+from pnpcert.certification.certificate import (
+    Certificate,
+    DeviceResult,
+    PointResult,
+    StandardRecord,
+)
 from pnpcert.certification.records import Scope, closed
-from pnpcert.certification.synthesis_record import SynthesisRecord
 from pnpcert.core import as_text
 from pnpcert.core.reading import ORIGINS, Convention, phrase
 
 Fact = tuple[str, str]
 
 _UNSAFE = {"Cc", "Cf", "Cs", "Cn", "Zl", "Zp"}
+_RESCAN_SHOWN = 24
 
 
 def visible(text: str) -> str:
@@ -47,109 +51,46 @@ def margin_text(result: DeviceResult | PointResult) -> str:
     return f"{result.margin:.3g} at {as_text.number(result.worst_hz)} Hz"
 
 
-def finding(gate: Gate) -> str:
-    """The one thing to know about a device."""
-    result = gate.result
-    if result.violations_hz:
-        return f"violates on {as_text.hertz(result.violations_hz, most=6)}"
-    if result.verdict == "inconclusive" and result.unresolved_hz:
-        return f"unresolved on {as_text.hertz(result.unresolved_hz, most=6)}"
-    if result.verdict in ("fail", "inconclusive") and result.notes:
-        return next((note for note in result.notes if "stiff source" in note), result.notes[-1])
-    return result.message or " ".join(gate.breaches)
-
-
 def conventions_text(conventions: Mapping[str, Convention]) -> str:
     parts = []
     for origin, said in ORIGINS.items():
-        found = [phrase(name, c.value) for name, c in conventions.items() if c.origin == origin]
-        parts += [f"{', '.join(found)} ({said})"] if found else []
+        phrases = [phrase(name, c.value) for name, c in conventions.items() if c.origin == origin]
+        parts += [f"{', '.join(phrases)} ({said})"] if phrases else []
     return "; ".join(parts)
 
 
-def device_facts(gate: Gate) -> list[Fact]:
-    result = gate.result
-    if result.message:
-        return [("Cause", result.message)]
-    found: list[Fact] = []
-    if result.margin is not None:
-        least = next(point for point in result.points if point.margin == result.margin)
-        angle = f", bus angle {least.worst_angle_deg:.3g} deg" if least.worst_angle_deg else ""
-        found.append(("Margin", margin_text(result) + angle))
-    if len(result.points) > 1:
-        found.append(
-            ("Points", f"{tally(p.verdict for p in result.points)}; worst: {result.worst_point}")
-        )
-    if result.violations_hz:
-        found.append(("Violates", as_text.hertz(result.violations_hz)))
-    if result.verdict == "inconclusive" and result.unresolved_hz:
-        found.append(("Unresolved", as_text.hertz(result.unresolved_hz, most=12)))
-        if result.points:
-            found.append(
-                (
-                    "Holds",
-                    as_text.hertz(result.held_hz, most=12) if result.held_hz else "nowhere yet",
-                )
-            )
-    if result.rescan_hz:
-        found.append(("Scan next", rescan_text(result.rescan_hz)))
-    if result.points:
-        active = result.nonpassive_hz
-        found.append(
-            (
-                "Passivity",
-                f"fails on {as_text.hertz(active, 8)}" if active else "holds at every sample",
-            )
-        )
-    if result.homotopy and result.verdict == "pass":
-        path = result.homotopy
-        ends = f"margin {path.start_margin:.3g} -> {path.end_margin:.3g}"
-        found.append(
-            ("Homotopy", f"from an RL element (R/X {path.rx:.3g}, X {path.x:.3g}), {ends}")
-        )
-    if result.scan_format:
-        found.append(("Read as", f"{result.scan_format}: {conventions_text(result.conventions)}"))
-    found += [("Baseline", gate.movement)] if gate.movement else []
-    for label, lines in (
-        ("Gate", gate.breaches),
-        ("Note", result.notes),
-        ("Warning", result.warnings),
-        ("Hint", result.hints),
-    ):
-        found += [(label, line) for line in lines]
-    return found
-
-
 def rescan_text(hz: list[float]) -> str:
-    listed = as_text.listed([f"{f:.6g}" for f in hz], most=24, unit=" Hz")
-    return listed + (" (--json lists them all)" if len(hz) > 24 else "")
+    listed = as_text.listed([f"{f:.6g}" for f in hz], most=_RESCAN_SHOWN, unit=" Hz")
+    return listed + (" (--json lists them all)" if len(hz) > _RESCAN_SHOWN else "")
 
 
-def standard_facts(certificate: Certificate) -> list[Fact]:
+def standard_title(standard: StandardRecord) -> str:
+    """Such as 'north, revision 2, issued by North Grid'."""
+    revision = "" if standard.revision is None else f", revision {standard.revision}"
+    return standard.name + revision + (f", issued by {standard.issuer}" if standard.issuer else "")
+
+
+def standard_facts(certificate: Certificate, verbose: bool = True) -> list[Fact]:
     standard, scope = certificate.standard, certificate.standard or certificate.synthesis
-    found = [("Covers" if standard else "Sought", coverage(scope))] if scope else []
-    if standard:
-        lines = standard.lines
-        where = f"least corner margin {lines.margin:.3g} (R/X {lines.rx:g}, {lines.hz:g} Hz)"
-        found.append(("Lines", f"all pass, exactly; {where}"))
-    return found
-
-
-def synthesis_facts(record: SynthesisRecord) -> list[Fact]:
-    found = []
-    for conflict in record.conflicts:
-        others = "the lines" if len(conflict.types) == 1 else "each other and the lines"
-        types = as_text.listed(conflict.types)
-        text = f"{as_text.hertz([conflict.band_hz])}: {types}, against {others}"
-        found.append(("Conflict", text))
-    found += [("Would help", remedy) for remedy in record.remedies]
-    if record.conflicts and not record.remedies:
-        found.append(
-            ("Would help", "No one change of types, angles, R/X range or band was enough.")
+    lines = [("Covers" if standard else "Sought", coverage(scope))] if scope else []
+    if standard and standard.min_scr:
+        lines.append(
+            ("Admits", f"units that need a short-circuit ratio up to {standard.min_scr:g}")
         )
-    for change in record.changes or []:
-        old, new = closed(change.segment_hz), list(map(closed, change.replaced_by_hz))
-        outcome = f"is now {as_text.hertz(new)}" if new else "is dropped"
-        reason = f", for {as_text.listed(change.needed_by, most=6)}" if change.needed_by else ""
-        found.append(("Changed", f"the segment {as_text.hertz([old])} {outcome}{reason}"))
-    return found
+    if standard and verbose:
+        corner = standard.lines
+        where = f"least corner margin {corner.margin:.3g} (R/X {corner.rx:g}, {corner.hz:g} Hz)"
+        lines.append(("Lines", f"all pass, exactly; {where}"))
+    return lines + declared_facts(certificate)
+
+
+def declared_facts(certificate: Certificate) -> list[Fact]:
+    error, skew_s = certificate.scan_error, certificate.channel_skew_s
+    declared = [f"a scan error of {100 * error:g}%"] if error else []
+    declared += [f"a channel skew of {1e6 * skew_s:g} microseconds"] if skew_s else []
+    return present(("Declared", " and ".join(declared)))
+
+
+def present(*lines: tuple[str, object]) -> list[Fact]:
+    """The lines that have a text."""
+    return [(label, text) for label, text in lines if isinstance(text, str) and text]

@@ -1,23 +1,32 @@
-"""The certificate as one self-contained HTML page."""
+"""Self-contained HTML pages: the frame that all share, and the certificate."""
 
 import base64
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import jinja2
 
-from pnpcert.certification.certificate import Certificate, DeviceResult
-from pnpcert.certification.gates import Job
-from pnpcert.certification.model_checks import sampled_margin_curve
+from pnpcert.certification.certificate import Certificate
+from pnpcert.certification.gates import Gate, Job
 from pnpcert.certification.records import severity
 from pnpcert.core import as_text
 from pnpcert.core.spectrum import Device
 from pnpcert.core.standard import Standard
-from pnpcert.report import facts, plots
+from pnpcert.report import device_facts, facts, meaning
+from pnpcert.report.synthesis_text import synthesis_facts
 from pnpcert.version import __version__
 
 # The gravest devices get every figure, more get their margin, and all get their facts.
-_FULLY_DRAWN, _DRAWN, _POINTS_DRAWN = 8, 60, 12
+_FULLY_DRAWN, _DRAWN = 8, 60
+# So many devices, with their hashes, leave room for a plot on the first printed page.
+_ON_FIRST_PAGE = 4
+_STANDING = {
+    "pass": "meets",
+    "fail": "does not meet",
+    "inconclusive": "is not shown to meet or to violate",
+    "error": "could not be judged against",
+}
 
 
 def render(template_name: str, **values: Any) -> bytes:
@@ -46,56 +55,94 @@ def report(
     with_spectra: bool = True,
 ) -> bytes:
     """`device_at(k)` gives the spectra behind the certificate's k-th device."""
-    results = certificate.devices
-    ranked = sorted(
-        range(len(results)), key=lambda k: (severity(results[k].verdict), results[k].margin or 0)
-    )
-    drawn = [k for k in ranked if results[k].verdict != "error"][:_DRAWN]
-    figures = {
-        k: _figures(
+    from pnpcert.report import figures
+
+    # The certificate's own results name their files from the report's folder.
+    gates = [
+        replace(gate, result=result)
+        for gate, result in zip(job.gates, certificate.devices, strict=True)
+    ]
+    ranked = sorted(range(len(gates)), key=lambda k: _gravity(gates[k]))
+    drawn = [k for k in ranked if gates[k].result.verdict != "error"][:_DRAWN]
+    pictures = {
+        k: figures.of_device(
             device_at(k),
-            results[k],
+            gates[k],
+            certificate,
             standard,
-            certificate.scan_error,
-            with_spectra and rank < _FULLY_DRAWN,
+            in_full=rank < _FULLY_DRAWN,
+            with_spectra=with_spectra,
+            leads=rank == 0,
         )
         for rank, k in enumerate(drawn)
     }
+    lead = None
+    if standard and drawn:
+        lead = pictures[drawn[0]].pop(0)
+    elif drawn and certificate.synthesis:
+        lead = figures.of_conflicts([device_at(k) for k in drawn], certificate.synthesis)
     return render(
         "certificate.html",
         certificate=certificate,
+        title=_title(certificate),
+        verdict=job.verdict,
+        summary=_summary(certificate, job),
+        meanings=_meanings(certificate),
         job=job,
+        gates=gates,
+        foremost=sorted(ranked[:_ON_FIRST_PAGE]),
+        lead=lead,
+        pictures=pictures,
         segments=standard.segments if standard else [],
-        figures=figures,
+        findings=synthesis_facts(certificate.synthesis) if certificate.synthesis else [],
         with_spectra=with_spectra,
         abridged=len(drawn) > _FULLY_DRAWN and _FULLY_DRAWN,
+        device_facts=device_facts,
     )
 
 
-def _figures(
-    device: Device, result: DeviceResult, standard: Standard | None, scan_error: float, full: bool
-) -> list[dict[str, Any]]:
-    order = sorted(range(len(result.points)), key=lambda k: result.points[k].margin or 0) or [0]
-    point, found = device.points[order[0]], []
-    which = f" Shown at {device.labels[order[0]]}." if len(device.points) > 1 else ""
-    if standard is not None:
-        points, traces = zip(
-            *(
-                sampled_margin_curve(device.points[k], standard, scan_error)
-                for k in order[:_POINTS_DRAWN]
-            ),
-            strict=True,
+def _gravity(gate: Gate) -> tuple[int, float]:
+    return severity(gate.verdict), gate.result.margin or 0
+
+
+def _title(certificate: Certificate) -> str:
+    if certificate.standard is None:
+        return "Search for a standard: none was found"
+    if certificate.verdict == "pass":
+        return "Plug-and-play stability certificate"
+    return "Plug-and-play stability check"
+
+
+def _meanings(certificate: Certificate) -> list[facts.Fact]:
+    """For a report on several devices: what each verdict among them means."""
+    standard, lines = certificate.standard, {}
+    # A pass that leans on the grid claims the least, so it speaks for all that pass.
+    for result in sorted(certificate.devices, key=lambda each: each.required_scr or 0):
+        if standard and result.verdict == "pass":
+            leans = meaning.headline(result, standard)
+            lead = "Each is stable above the short-circuit ratio that it needs. " if leans else ""
+            lines["A pass"] = lead + meaning.meaning(result, standard)
+        elif standard and result.verdict == "fail":
+            lines["A fail"] = meaning.NO_PROOF
+    return list(lines.items())
+
+
+def _summary(certificate: Certificate, job: Job) -> str:
+    """The sentences under the verdict, which is that of the exit code."""
+    standard, results = certificate.standard, certificate.devices
+    sentences = [certificate.synthesis.message] if certificate.synthesis else []
+    if standard and len(results) == 1:
+        headline = meaning.headline(results[0], standard)
+        sentences += [f"{headline.capitalize()}."] if headline else []
+        standing = _STANDING[certificate.verdict]
+        sentences.append(f"{results[0].name} {standing} the standard “{standard.name}”.")
+    elif standard:
+        tally = facts.tally(result.verdict for result in results)
+        sentences.append(f"Against the standard “{standard.name}”: {tally}.")
+    if any(gate.breaches for gate in job.gates):
+        sentences.append(
+            "But a gate of this run, which asks for more than the standard, is missed."
         )
-        point = points[0]
-        caption = "The margin, least over the bus angles. Dashed lines part the segments."
-        found.append((caption + which, plots.margin_plot(traces, result, standard)))
-        if full:
-            caption = (
-                "Device and extreme lines before and after the multiplier, at bus angle zero, "
-                "and the path from the RL element to the device. The path's two ends are the proof."
-            )
-            found.append((caption, plots.eigenvalue_plot(point, result, standard)))
-    if full:
-        caption = "The scan, in the reference conventions."
-        found.append((caption + which, plots.bode_plot(point, device.unit or "")))
-    return [{"caption": caption, "data": base64.b64encode(svg).decode()} for caption, svg in found]
+    if any(gate.obstacles for gate in job.gates):
+        sentences.append("A gate of this run could not be tested.")
+    return " ".join(sentences)

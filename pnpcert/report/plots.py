@@ -1,150 +1,132 @@
-"""The figures of a certificate, as SVG."""
+"""The figures of a result, as SVG. None of them shows the spectrum."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+from matplotlib.figure import Figure
 
-from pnpcert.certification.certificate import DeviceResult
+from pnpcert.certification.certificate import SegmentValue
+from pnpcert.certification.gates import Gate
 from pnpcert.certification.margin_curve import MarginCurve
-from pnpcert.core.bands import Band
-from pnpcert.core.matrices import EYE, Array, greatest, hermitian, inverse, least, unit
-from pnpcert.core.spectrum import Spectrum
-from pnpcert.core.standard import Standard, stretches
-from pnpcert.criterion.homotopy import element_admittance
-from pnpcert.criterion.lines import impedance
-from pnpcert.report.drawing import BLUE, GREEN, GREY, ORANGE, PALETTE, RED, figure, rendered
+from pnpcert.certification.synthesis_record import SynthesisRecord
+from pnpcert.core.matrices import EYE, Array
+from pnpcert.core.spectrum import Device
+from pnpcert.core.standard import Standard
+from pnpcert.criterion.margin import margin
+from pnpcert.report.drawing import BLUE, GREY, ORANGE, PALETTE, PURPLE, RED, figure, rendered
+from pnpcert.report.facts import visible
+from pnpcert.report.plot_axes import WIDE, frequency_axis, shade, signed_axis
 
-_WIDTH = 7.6
-_PLAIN = FuncFormatter(lambda value, _: f"{value:g}")
+# Beyond so many, the dots of the samples would merge into the line.
+_MOST_DOTS = 130
+_LONGEST_NAME = 22
 
 
-def margin_plot(traces: Sequence[MarginCurve], result: DeviceResult, standard: Standard) -> bytes:
-    """The margin of each trace, the first in front, over the device's marked bands."""
-    with figure(_WIDTH, 2.3, layout=None) as drawn:
-        axes: Any = drawn.add_axes((0.09, 0.19, 0.89, 0.66))
-        for k, each in enumerate(traces):
-            hz, margin = _with_gaps(each, each.margin)
-            style = (
-                {"color": "#a9c1df", "lw": 0.8, "zorder": 2} if k else {"color": BLUE, "zorder": 3}
-            )
-            label = ["margin", "other operating points"][k] if k < 2 else None
-            axes.plot(hz, margin, marker="." if len(hz) < 130 else "", ms=3, label=label, **style)
+def margin_plot(
+    curves: Sequence[MarginCurve], gate: Gate, standard: Standard, width: float = WIDE
+) -> bytes:
+    """The margin of each curve, the first in front, over the marked bands and the baseline."""
+    result, first = gate.result, curves[0]
+    with figure(width, 2.4 if width == WIDE else 2.9) as drawn:
+        axes: Any = drawn.subplots()
+        axes.plot(*_with_gaps(first, first.margin), color=BLUE, zorder=3, label="margin")
+        _dot_the_samples(axes, first)
+        for k, each in enumerate(curves[1:]):
+            label = None if k else "other operating points"
+            axes.plot(*_with_gaps(each, each.margin), color="#a9c1df", lw=0.8, label=label)
         label = "less the scan's uncertainty"
-        axes.plot(
-            *_with_gaps(traces[0], traces[0].slack.clip(-1, 1)),
-            ":",
-            color=GREY,
-            lw=0.9,
-            label=label,
-        )
-        for bands, colour, label in (
-            (result.violations_hz, RED, "violated"),
-            (result.unresolved_hz, "#e0a100", "unresolved"),
-        ):
-            for k, (lo, hi) in enumerate(bands[:200]):
-                axes.axvspan(lo, hi, color=colour, alpha=0.2, lw=1.5, label=None if k else label)
+        axes.plot(*_with_gaps(first, first.slack.clip(-1)), ":", color=GREY, lw=0.9, label=label)
+        _overlay_the_baseline(axes, gate)
+        shade(axes, result.violations_hz, RED, "violated")
+        shade(axes, result.unresolved_hz, "#e0a100", "unresolved")
         if result.margin is not None:
-            axes.plot(
-                result.worst_hz, result.margin, "o", ms=5, color="black", clip_on=False, zorder=4
-            )
-        _frame(axes, standard.band_hz, standard)
-        _signed(axes)
+            style = {"ms": 5, "color": "black", "clip_on": False, "zorder": 4}
+            axes.plot(result.worst_hz, result.margin, "o", label="least", **style)
+        signed_axis(axes)
+        frequency_axis(axes, standard.band_hz, standard)
         axes.set_ylabel("margin")
-        axes.legend(ncols=5, loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0.3)
-        return rendered(drawn, "margin.svg")
+        return _with_legend(drawn)
 
 
-def eigenvalue_plot(point: Spectrum, result: DeviceResult, standard: Standard) -> bytes:
-    """Both eigenvalues without and with the multiplier, then the least along the homotopy."""
-    with figure(_WIDTH, 2.5, layout=None) as drawn:
-        before, after, path = drawn.subplots(1, 3, sharey=True)
-        drawn.subplots_adjust(0.09, 0.27, 0.98, 0.9, wspace=0.16)
-        handles: dict[str, Any] = {}
-        for lo, hi, m in stretches(standard):
-            inside = (point.frequency_hz >= lo) & (point.frequency_hz <= hi)
-            hz, y = point.frequency_hz[inside], point.admittance[inside]
-            dense = np.geomspace(lo or hi / 1e3, hi, 80)
-            curves = [("device", hz, y, {"color": BLUE, "zorder": 3})]
-            for rx, dashes in zip(standard.rx, ("--", ":"), strict=True):
-                line = inverse(np.array([impedance(rx, f, standard.f0_hz) for f in dense]))
-                curves.append(
-                    (f"line, R/X {rx:g}", dense, line, {"color": ORANGE, "ls": dashes, "lw": 1})
-                )
-            for label, f, values, style in curves:
-                for axes, multiplier in ((before, EYE), (after, m)):
-                    h = hermitian(multiplier, unit(values))
-                    handles[label] = axes.plot(f, np.c_[least(h), greatest(h)], **style)[0]
-            if result.homotopy:
-                start = element_admittance(
-                    result.homotopy.rx, result.homotopy.x, hz, standard.f0_hz
-                )
-                for a in (0.1, 0.25, 0.5, 0.75, 0.0, 1.0):
-                    colour = {0.0: GREEN, 1.0: BLUE}.get(a, "#b9c0ca")
-                    line = path.plot(
-                        hz, least(hermitian(m, unit(a * y + (1 - a) * start))), color=colour, lw=1
-                    )
-                    handles.setdefault(
-                        {0.0: "RL element", 1.0: "device"}.get(a, "on the way"), line[0]
-                    )
-        titles = ("Eigenvalues of Herm(Y)", "Eigenvalues of Herm(m Y)", "Margin along the homotopy")
-        for axes, title in zip((before, after, path), titles, strict=True):
-            axes.set_title(title)
-            if axes is not before:
-                axes.axhline(0, color="black", lw=0.7)
-            _frame(axes, standard.band_hz, standard)
-        _signed(before)
-        before.set_ylabel("share of the norm")
-        drawn.legend(handles.values(), handles.keys(), ncols=5, loc="lower center")
-        return rendered(drawn, "eigenvalues.svg")
+def _dot_the_samples(axes: Any, curve: MarginCurve) -> None:
+    hz = curve.hz.ravel()
+    sampled = curve.spans.probes(np.repeat(curve.span, 2), hz).sampled
+    if len(np.unique(hz[sampled])) <= _MOST_DOTS:
+        axes.plot(hz[sampled], curve.margin.ravel()[sampled], ".", ms=3, color=BLUE, zorder=3)
 
 
-def bode_plot(point: Spectrum, unit_name: str) -> bytes:
-    hz = point.frequency_hz[point.frequency_hz > 0]
-    y = point.admittance[point.frequency_hz > 0].reshape(-1, 4)
-    with figure(_WIDTH, 2.3, layout=None) as drawn:
-        size, phase = drawn.subplots(1, 2)
-        drawn.subplots_adjust(0.09, 0.19, 0.98, 0.86, wspace=0.25)
-        for k, name in enumerate(("Ydd", "Ydq", "Yqd", "Yqq")):
-            style = {"color": PALETTE[k], "ls": "--" if k > 1 else "-", "lw": 1.1}
-            decibels = 20 * np.log10(np.where(y[:, k] == 0, np.nan, np.abs(y[:, k])))
-            size.plot(hz, decibels, label=name, **style)
-            phase.plot(hz, np.degrees(np.unwrap(np.angle(y[:, k]))), **style)
-        size.set_ylabel(f"magnitude (dB {unit_name})".replace(" )", ")"))
-        phase.set_ylabel("phase (deg)")
-        for axes in (size, phase):
-            _frame(axes, (hz[0], max(hz[-1], 1.01 * hz[0])) if len(hz) else (1, 10))
-        drawn.legend(ncols=4, loc="upper left", bbox_to_anchor=(0.08, 1))
-        return rendered(drawn, "bode.svg")
+def _overlay_the_baseline(axes: Any, gate: Gate) -> None:
+    earlier, worst = gate.earlier, gate.worst_movement
+    if earlier is None:
+        return
+    if earlier.segment_margins:
+        label = "baseline: least on each segment"
+        axes.plot(*_steps(earlier.segment_margins), color=PURPLE, lw=1.6, label=label)
+    elif earlier.margin is not None:
+        axes.axhline(earlier.margin, color=PURPLE, lw=1.6, label="baseline: least margin")
+    if worst and worst.band_hz and worst.loss > 0:
+        axes.axvspan(*worst.band_hz, color=PURPLE, alpha=0.12, lw=0, label="lost the most")
 
 
-def _with_gaps(trace: MarginCurve, values: Array) -> tuple[Array, Array]:
-    """A trace's curve, broken wherever the scan has a hole."""
-    hole = np.repeat(trace.spans.blind[trace.span], 2) & (np.arange(values.size) % 2 == 1)
+def strength_plot(gate: Gate, standard: Standard, width: float = WIDE) -> bytes:
+    """One bar for each segment, against the least strength that the standard allows."""
+    with figure(width, 2.3) as drawn:
+        axes: Any = drawn.subplots()
+        for sign, colour, label in ((1, BLUE, "gives strength"), (-1, ORANGE, "takes strength")):
+            bars = [each for each in gate.result.strength or [] if sign * (each.value or 0) > 0]
+            if bars:
+                axes.fill_between(*_steps(bars), color=colour, alpha=0.75, lw=0, label=label)
+        if gate.earlier and gate.earlier.strength:
+            axes.plot(*_steps(gate.earlier.strength), color=PURPLE, lw=1.6, label="baseline")
+        if standard.min_scr:
+            label = f"the standard's limit, -{standard.min_scr:g}"
+            axes.axhline(-standard.min_scr, color=RED, ls="--", lw=1, label=label)
+        axes.axhline(0, color="black", lw=0.7)
+        # Strength spans decades, and what matters most is within a few units of zero.
+        axes.set_yscale("symlog", linthresh=1, linscale=1.2, subs=[2, 5])
+        lo, hi = min(1.3 * axes.dataLim.ymin, -0.1), max(1.3 * axes.dataLim.ymax, 1)
+        sizes = [1, 3, 10, 30, 100] if max(hi, -lo) < 300 else 10.0 ** np.arange(0, 10)
+        ticks = [0, *sizes, *(-size for size in sizes)]
+        axes.set_yticks(ticks, [f"{tick:g}" for tick in ticks])
+        axes.set_ylim(lo, hi)
+        axes.set_ylabel("strength (per unit)")
+        frequency_axis(axes, standard.band_hz, standard)
+        return _with_legend(drawn)
+
+
+def conflict_plot(devices: Sequence[Device], record: SynthesisRecord, width: float = WIDE) -> bytes:
+    """Each type's margin with no multiplier, over the bands on which no standard exists."""
+    with figure(width, 2.6 if width == WIDE else 2.9) as drawn:
+        axes: Any = drawn.subplots()
+        for device, colour in zip(devices, PALETTE, strict=False):
+            # Matplotlib leaves a label that starts with an underscore out of the legend.
+            name = " " + visible(device.name)[:_LONGEST_NAME]
+            for k, point in enumerate(device.points):
+                passivity = margin(EYE, point.admittance)
+                axes.plot(point.frequency_hz, passivity, color=colour, label=None if k else name)
+        shade(axes, [each.band_hz for each in record.conflicts], RED, "conflict")
+        signed_axis(axes, negative=True)
+        frequency_axis(axes, record.band_hz)
+        axes.set_ylabel("passivity")
+        return _with_legend(drawn)
+
+
+def _with_legend(drawn: Figure) -> bytes:
+    columns = 4 if drawn.get_figwidth() == WIDE else 2
+    drawn.legend(ncols=columns, loc="outside upper right", columnspacing=1.2, handlelength=1.4)
+    return rendered(drawn, "figure.svg")
+
+
+def _steps(values: Sequence[SegmentValue]) -> tuple[Array, Array]:
+    """A level line for each segment, with a gap between one and the next."""
+    hz = [(each.from_hz, each.to_hz, np.nan) for each in values]
+    levels = np.array([each.value for each in values], dtype=float)
+    return np.ravel(hz), np.c_[levels, levels, np.full(len(levels), np.nan)].ravel()
+
+
+def _with_gaps(curve: MarginCurve, values: Array) -> tuple[Array, Array]:
+    """The values along a curve, broken wherever the scan has a hole."""
+    hole = np.repeat(curve.spans.blind[curve.span], 2) & (np.arange(values.size) % 2 == 1)
     at = np.flatnonzero(hole)
-    return np.insert(trace.hz.ravel(), at, np.nan), np.insert(values.ravel(), at, np.nan)
-
-
-def _frame(axes: Any, band: Band, standard: Standard | None = None) -> None:
-    axes.set_xscale("log")
-    axes.set_xlim(band[0] or band[1] / 1e3, band[1])
-    narrow = band[1] < 30 * band[0]
-    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if narrow else (1,)))
-    axes.xaxis.set_major_formatter(_PLAIN)
-    axes.xaxis.set_minor_locator(NullLocator())
-    axes.set_xlabel("dq frequency (Hz)")
-    for lo, _, _ in list(stretches(standard))[1:] if standard else []:
-        axes.axvline(lo, color=GREY, lw=0.7, ls="--")
-
-
-def _signed(axes: Any) -> None:
-    """A scale on which a margin of 0.001 and one of -0.5 can both be read."""
-    negative = bool(axes.dataLim.ymin < 0)
-    axes.set_yscale("symlog", linthresh=1e-3, linscale=0.7)
-    ticks = [0, 1e-3, 1e-2, 0.1, 1]
-    axes.set_yticks([-tick for tick in ticks[:0:-1]] * negative + ticks)
-    axes.yaxis.set_major_formatter(_PLAIN)
-    axes.yaxis.set_minor_locator(NullLocator())
-    axes.set_ylim(-1.3 if negative else -3e-4, 1.3)
-    axes.axhline(0, color="black", lw=0.7)
+    return np.insert(curve.hz.ravel(), at, np.nan), np.insert(values.ravel(), at, np.nan)

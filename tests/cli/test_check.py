@@ -1,5 +1,6 @@
 import hashlib
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -84,8 +85,9 @@ def test_one_bad_output_leaves_no_other(run, tmp_path):
 
 
 def test_the_default_standard_is_not_overwritten(run, tmp_path):
-    (tmp_path / "standard.json").write_text("mine")
-    assert run("synthesize", PASS).code == 2 and (tmp_path / "standard.json").read_text() == "mine"
+    shutil.copy(THREE_SEGMENT, "standard.json")
+    assert run("synthesize", PASS).code == 2
+    assert (tmp_path / "standard.json").read_bytes() == THREE_SEGMENT.read_bytes()
     assert run("synthesize", PASS, "-o", "standard.json").code == 0
     assert run("check", PASS, "--m", "standard.json").code == 0
     assert run("synthesize", COARSE, "-o", "coarse.json").code == 3
@@ -139,21 +141,39 @@ def test_no_solver_is_imported(arguments):
     assert "\x1b" not in found.stdout
 
 
-def test_gates_turn_at_their_thresholds(run):
-    margin = run("check", PASS, *M, "--json", "-").json["devices"][0]["margin"]
-    assert [run("check", PASS, *M, "--min-margin", margin * k).code for k in (0.999, 1.001)] == [
-        0,
-        1,
-    ]
-    run("check", PASS, "--json", "base.json", *M)
-    run("model", "droop", "--kp", 0.0145, "-o", "droop.h5")
-    loss = 100 * (
-        1 - run("check", "droop.h5", *M, "--json", "-").json["devices"][0]["margin"] / margin
+@pytest.mark.parametrize("flag", ["--m", "-m", "--standard"])
+def test_the_standard_has_three_spellings(run, flag):
+    assert run("check", PASS, flag, THREE_SEGMENT).code == 0
+
+
+def test_help_groups_commands_by_user_and_options_by_purpose(run):
+    commands = run("--help").out
+    order = ["For vendors:", "  advise", "operators:", "  strength", "the paper:", "  region"]
+    places = [commands.rindex(each) for each in order]
+    assert places == sorted(places)
+    groups = run("check", "--help").out.split("\n\n")
+    for title, flag in (
+        ("Gates", "--max-scr"),
+        ("How to read", "--f0"),
+        ("What to write", "--json"),
+    ):
+        assert flag in next(group for group in groups if group.startswith(title))
+    assert "How to read" not in run("model", "--help").out
+
+
+def test_the_rescan_list_holds_plain_numbers_or_is_said_to_be_empty(run, tmp_path):
+    wanted = run("check", COARSE, *M, "--rescan-list", "f.txt", "--json", "-").json["devices"][0]
+    lines = (tmp_path / "f.txt").read_text().splitlines()
+    assert lines and all(re.fullmatch(r"\d+(\.\d+)?", line) for line in lines)
+    assert list(map(float, lines)) == pytest.approx(wanted["rescan_hz"], abs=1e-9)
+    assert "no frequencies to scan" in run("check", PASS, *M, "--rescan-list", "f.txt").out
+    assert (tmp_path / "f.txt").read_bytes() == b""
+
+
+def test_strength_is_left_out_where_the_standard_defines_none(run):
+    flat, any_angle = (
+        run("check", PASS, "--m", standard, "--json", "-").json["devices"][0]
+        for standard in (THREE_SEGMENT, ROOT / "tests/frozen/standard_v1.json")
     )
-    codes = [
-        run("check", "droop.h5", *M, "--baseline", "base.json", "--max-loss", loss * k).code
-        for k in (1.01, 0.99)
-    ]
-    assert loss > 0 and codes == [0, 1]
-    found = run("check", "droop.h5", SAMPLES / "droop_loaded.h5", *M, "--baseline", "base.json")
-    assert found.code == 0 and f"{-loss:+.1f}%" in found.out and "not in the baseline" in found.out
+    assert not {"strength", "required_scr"} & set(flat)
+    assert any_angle["required_scr"] == 0 and any_angle["strength"][0]["value"] > 0

@@ -1,11 +1,13 @@
 import json
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
 
-from pnpcert import read_scan
+from pnpcert import __version__, read_scan, read_standard, verify
 from tests.support.devices import SAMPLES, THREE_SEGMENT, line, turned
+from tests.support.followers import write_follower, write_standard
 
 
 @pytest.fixture
@@ -154,3 +156,128 @@ def test_a_changed_proof_does_not_verify(run, tmp_path, edit):
     run("synthesize", SAMPLES / "gfl.h5", "--proof", "p.json", "--band", 1, 3)
     edited(tmp_path / "p.json", edit)
     assert run("verify", "p.json").code == 1
+
+
+@pytest.fixture
+def received(run, tmp_path):
+    """A follower's certificate as an operator gets it: alone, with the standard renamed."""
+    (tmp_path / "vendor").mkdir()
+    standard = write_standard("vendor/s.json", name="north", issuer="North Grid", revision=2)
+    identity = ("--manufacturer", "Acme", "--product", "PV-9", "--firmware", "4.2")
+    arguments = (
+        "--scan-method",
+        "EMT",
+        "--rating",
+        5,
+        "--voltage",
+        0.69,
+        "--json",
+        "vendor/c.json",
+    )
+    run("check", write_follower("vendor/f.h5", 2.51), "--m", standard, *identity, *arguments)
+    shutil.copy(standard, "ours.json")
+    return shutil.copy(tmp_path / "vendor/c.json", tmp_path / "c.json")
+
+
+WHO = (
+    "Acme",
+    "PV-9",
+    "4.2",
+    "EMT",
+    "5 MVA",
+    "north, revision 2, issued by North Grid",
+    "above 2.6",
+)
+
+
+def test_without_the_scan_it_says_who_and_what_and_does_not_exit_0(run, received):
+    for arguments, code in (((), 2), (("--m", "ours.json"), 3)):
+        shown = run("verify", received, *arguments)
+        assert shown.code == code and all(each in shown.out for each in WHO)
+        assert "vendor's own statement" in shown.out
+    assert "Rechecked" in shown.out and "without the scan" in shown.out
+    outcome = verify(received, read_standard("ours.json"))
+    assert (outcome.verified, outcome.problems, outcome.missing) == (False, [], ["unit"])
+    shutil.copy("vendor/f.h5", ".")
+    assert run("verify", received, "--m", "ours.json").code == 0
+
+
+def test_another_standard_of_the_same_name_is_exit_1(run, received, tmp_path):
+    other = write_standard("s.json", min_scr=3.5, name="north", issuer="North Grid", revision=2)
+    for certificate in (received, "vendor/c.json"):
+        shown = run("verify", certificate, "--m", other)
+        assert shown.code == 1 and "for another standard" in shown.out
+    assert [run("verify", "ours.json", "--m", each).code for each in ("ours.json", other)] == [0, 1]
+    (tmp_path / "crlf.json").write_bytes(Path("ours.json").read_bytes().replace(b"\n", b"\r\n"))
+    assert run("verify", "vendor/c.json", "--m", "crlf.json").code == 0
+
+
+def test_each_scan_that_is_there_is_rechecked(run, issued):
+    (issued / "scans/droop_steep.csv").unlink()
+    arguments = ("verify", issued / "out/c.json", "--m", THREE_SEGMENT)
+    assert run(*arguments).code == 3
+    edited(issued / "out/c.json", lambda c: scale_margins(c["devices"][0], 2))
+    assert run(*arguments).code == 1
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        lambda c: c.update(verdict="fail"),
+        lambda c: c["standard"].update(min_scr=2.0),
+        lambda c: c["standard"].update(issuer="South Grid"),
+        lambda c: c["assumptions"].pop(),
+        lambda c: c["devices"][0].update(required_scr=1.0),
+        lambda c: c["devices"][0].update(margin=0.9),
+        lambda c: c["devices"][0].update(points=[]),
+        lambda c: c["devices"][0].update(violations_hz=[[10, 20]]),
+        lambda c: c["devices"][0]["points"][0].update(verdict="fail"),
+        lambda c: c["devices"][0]["strength"][0].update(to_hz=50),
+        lambda c: scale_strength(c["devices"][0], 1.5),
+    ],
+)
+def test_without_the_scan_a_certificate_must_still_agree_with_itself(run, received, edit):
+    edited(received, edit)
+    assert run("verify", received, "--m", "ours.json").code == 1
+
+
+def scale_strength(result, factor):
+    result["required_scr"] *= factor
+    for each in result["strength"]:
+        each["value"] *= factor
+
+
+def scale_margins(result, factor):
+    for each in (result, *result["points"]):
+        each["margin"] *= factor
+    result["homotopy"]["end_margin"] *= factor
+
+
+@pytest.mark.parametrize("release", [__version__, "0.1.0"])
+@pytest.mark.parametrize(("factor", "code"), [(0.995, 0), (0.985, 1)])
+def test_a_strength_may_differ_as_fits_do_and_no_more(run, received, release, factor, code):
+    path = Path("vendor/c.json")
+    edited(path, lambda c: scale_strength(c["devices"][0], factor))
+    edited(path, lambda c: c["tool"].update(version=release))
+    assert run("verify", path).code == code
+
+
+@pytest.mark.parametrize("release", [__version__, "0.1.0"])
+@pytest.mark.parametrize("k", range(3), ids=["at a break", "at a sample", "of a model"])
+def test_no_release_lets_a_margin_be_raised(run, issued, release, k):
+    edited(issued / "out/c.json", lambda c: c["tool"].update(version=release))
+    assert run("verify", issued / "out/c.json").code == 0
+    edited(issued / "out/c.json", lambda c: scale_margins(c["devices"][k], 1.005))
+    assert run("verify", issued / "out/c.json").code == 1
+
+
+def test_a_different_verdict_from_an_earlier_release_is_said_exactly(run, issued):
+    def forge(certificate):
+        certificate.update(verdict="pass", tool={"name": "pnpcert", "version": "0.1.0"})
+        for each in (certificate["devices"][1], *certificate["devices"][1]["points"]):
+            each.update(verdict="pass", violations_hz=[])
+
+    edited(issued / "out/c.json", forge)
+    shown = run("verify", issued / "out/c.json")
+    assert shown.code == 1 and "of release 0.1.0, gives droop_steep the verdict PASS" in shown.out
+    assert f"this release ({__version__}) reaches a different verdict: FAIL" in shown.out

@@ -4,11 +4,14 @@ import re
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 
 from pnpcert import Spectrum, write
+from pnpcert.report.spectrum_plots import bode_plot
 from pnpcert.report.terminal import Page
 from tests.support.devices import HZ, SAMPLES, THREE_SEGMENT, device, droop
+from tests.support.followers import write_follower, write_standard
 
 M = ("--m", THREE_SEGMENT)
 HOSTILE = "<script>alert(1)</script>|[bold]$\\frac{$ ![x](y) \x1b[2J\x07&"
@@ -40,7 +43,7 @@ def test_the_report_is_self_contained_and_leads_with_the_verdict(run, tmp_path):
     assert all(link.startswith(("data:", "#")) for link in page.links)
     order = [
         page.text.index(part)
-        for part in ("not judged", "Covers", "What it assumes", "Multipliers", "SHA-256")
+        for part in ("not judged", "Covers", "SHA-256", "What it assumes", "Multipliers")
     ]
     assert order == sorted(order)
     assert all(
@@ -104,3 +107,36 @@ def test_junit_shows_nothing_but_a_pass_as_green(run, tmp_path):
     assert [suite.get(key) for key in ("tests", "failures", "errors")] == ["4", "1", "2"]
     run("check", MIXED[0], *M, "--junit", "j.xml", "--min-margin", 0.1)
     assert "min-margin" in ElementTree.parse(tmp_path / "j.xml").find(".//failure").get("message")
+
+
+def test_the_report_of_no_standard_shades_the_conflict_and_is_no_certificate(run, tmp_path):
+    run("synthesize", SAMPLES / "gfl.h5", "--band", 1, 3, "--report", "r.html", "--no-spectrum")
+    page = Parsed(tmp_path / "r.html")
+    (only,) = page.figures()
+    assert "conflict" in only and "none was found" in page.text
+    assert "stability certificate" not in page.text
+
+
+def test_strength_is_tabled_and_drawn_against_the_limit(run, tmp_path):
+    arguments = (write_follower("f.h5", 2.0), "--m", write_standard("s.json"), "--no-spectrum")
+    (strength,) = run("check", *arguments, "--report", "r.html", "--json", "-").json["devices"][0][
+        "strength"
+    ]
+    page = Parsed(tmp_path / "r.html")
+    assert "takes strength" in page.figures()[1] and "limit, -3" in page.figures()[1]
+    assert f"{np.floor(100 * strength['value']) / 100:g}" in page.text
+
+
+@pytest.mark.parametrize(("share", "is_drawn"), [(1e-35, False), (5e-8, False), (2e-7, True)])
+def test_a_bode_plot_ignores_rounding_noise(share, is_drawn):
+    y = np.tile([[1, share], [0.1, 1]], (len(HZ), 1, 1)) / (1 + 1j * HZ / 100)[:, None, None]
+    svg = bode_plot(Spectrum(HZ, y), "pu").decode()
+    lowest = max(map(int, re.findall(r">\u2212(\d+)<", svg)))
+    assert ("Ydq is zero" not in svg) == is_drawn == (lowest > 100)
+
+
+def test_many_devices_leave_the_gravest_on_the_first_page(run, tmp_path):
+    scans = [*(f"absent{k}.h5" for k in range(5)), write_follower("f.h5", 2.0)]
+    run("check", *scans, "--m", write_standard("s.json"), "--report", "r.html", "--no-spectrum")
+    first, rest = Parsed(tmp_path / "r.html").text.split("What it assumes")
+    assert "4 gravest of 6" in first and "absent4" not in first and "absent4" in rest

@@ -1,0 +1,163 @@
+"""A stored result against the same result computed again: every way in which they differ.
+
+What rests on the raw samples must agree to a part in a million. What rests on the fit of a scan
+differs in its low digits from one machine to another, and from one release to the next.
+"""
+
+import math
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from pnpcert.certification import first_release
+from pnpcert.certification.certificate import DeviceResult, PointResult, ScanRecord
+from pnpcert.core.bands import union
+from pnpcert.core.spectrum import Device, Spectrum
+from pnpcert.core.standard import Standard
+from pnpcert.estimation.spans import spans_of
+
+EXACT = 1e-6
+FITTED = 0.01
+"""Less than the rounding of the two digits that are printed of such a figure."""
+
+# Each figure that rests on the fit, and the size below which it is as good as zero.
+_FITTED_FIGURES = {
+    "segment_margins": 1e-6,
+    "survives_gain_error": 1e-6,
+    "survives_skew_s": 1e-10,
+    "settling_scan_error": 1e-6,
+    "strength": 1e-4,
+    "required_scr": 1e-4,
+    "stiff_source": 1e-3,
+}
+_FITTED_BANDS = {"violations_hz", "unresolved_hz", "held_hz"}
+_SENTENCES = {"notes", "warnings", "hints"}
+# Where a file lay, what the vendor states, and suggestions that claim nothing.
+_NEVER_COMPARED = {"file", "message", "identity", "rescan_hz", "tightest_hz"}
+# Compared on their own terms, by `_margin_agrees` and `contradictions`.
+_COMPARED_APART = {"verdict", "margin", "worst_hz", "worst_angle_deg", "end_margin"}
+# What another release estimates, words or chooses differently.
+_OF_ONE_RELEASE = {*_FITTED_BANDS, *_SENTENCES, "stiff_source", "worst_point", "homotopy"}
+_OF_ONE_RELEASE |= {"reach_hz", "scan_format", "origin"}
+# An earlier release has none of these. Whichever a file does hold is compared in full.
+_ADDED_SINCE = {*_FITTED_FIGURES, "rating_mva", "voltage_kv", "issuer", "revision"}
+_NUMBER = re.compile(r"(\d+(?:\.\d+)?(?:e[-+]?\d+)?)")
+
+
+def record_differences(stored: object, fresh: object, where: str, is_ours: bool) -> Iterator[str]:
+    """Field by field. `is_ours` says that the stored record names this very release."""
+    ignored = _NEVER_COMPARED | (set() if is_ours else _OF_ONE_RELEASE)
+    if isinstance(stored, ScanRecord) and isinstance(fresh, ScanRecord):
+        ignored |= _COMPARED_APART
+        if not is_ours:  # a later reader records more conventions
+            shared = {k: v for k, v in fresh.conventions.items() if k in stored.conventions}
+            fresh = msgspec.structs.replace(fresh, conventions=shared)
+    then, now = msgspec.to_builtins(stored), msgspec.to_builtins(fresh)
+    if not is_ours:
+        ignored |= {key for key in _ADDED_SINCE if then.get(key) in (None, [])}
+    yield from _differences(then, now, where, ignored, None)
+
+
+def device_differences(
+    stored: DeviceResult,
+    fresh: DeviceResult,
+    device: Device | None,
+    standard: Standard,
+    where: str,
+    is_ours: bool,
+) -> Iterator[str]:
+    """All but the verdicts. `device` is None where the scan could not be read."""
+    yield from record_differences(stored, fresh, where, is_ours)
+    if device is None or not len(stored.points) == len(fresh.points) == len(device.points):
+        return
+    for k, (then, now, point) in enumerate(
+        zip(stored.points, fresh.points, device.points, strict=True)
+    ):
+        if not _margin_agrees(then, now, point, standard, is_ours):
+            yield (
+                f"{where}.points[{k}].margin is {then.margin} at {then.worst_hz} Hz, "
+                f"but recomputing gives {now.margin} at {now.worst_hz} Hz"
+            )
+
+
+def _margin_agrees(
+    stored: PointResult, fresh: PointResult, point: Spectrum, standard: Standard, is_ours: bool
+) -> bool:
+    then, now = (stored.margin, stored.worst_hz), (fresh.margin, fresh.worst_hz)
+    if all(_is_close(*pair, None) for pair in zip(then, now, strict=True)):
+        return True
+    if not is_ours and standard.min_scr is None and point.model is None:
+        return first_release.is_its_margin(*then, point, standard)
+    if stored.margin is None or stored.worst_hz is None or fresh.margin is None:
+        return False
+    if not is_ours and standard.min_scr is None:
+        return first_release.is_its_model_margin(
+            stored.margin, stored.worst_hz, point, standard, fresh.margin
+        )
+    leeway = FITTED * abs(fresh.margin)
+    if point.model is not None:  # the fit only chooses where a model is sampled
+        is_elsewhere = not _is_close(stored.worst_hz, fresh.worst_hz, None)
+        return is_elsewhere and abs(stored.margin - fresh.margin) <= leeway
+    # Two fits of one scan differ by no more than either misses its samples.
+    between = np.setdiff1d([stored.worst_hz, fresh.worst_hz or 0], point.frequency_hz)
+    spans = spans_of(point, standard.f0_hz, standard.band_hz)
+    misfit = (spans.noise / spans.size)[spans.containing(between)].max(initial=0)
+    return abs(stored.margin - fresh.margin) < min(leeway, misfit)
+
+
+def _differences(
+    stored: Any, fresh: Any, where: str, ignored: set[str], floor: float | None
+) -> Iterator[str]:
+    key = where.rpartition(".")[2]
+    are_lists = isinstance(stored, list | tuple) and isinstance(fresh, list | tuple)
+    if isinstance(stored, dict) and isinstance(fresh, dict):
+        for name in {**stored, **fresh}:
+            if name not in ignored:
+                place = f"{where}.{name}".lstrip(".")
+                inner = None if name in ("from_hz", "to_hz") else _FITTED_FIGURES.get(name, floor)
+                yield from _differences(stored.get(name), fresh.get(name), place, ignored, inner)
+        return
+    if key in _FITTED_BANDS:
+        agrees = _is_within(stored, fresh) and _is_within(fresh, stored)
+    elif key in _SENTENCES:
+        agrees = len(stored) == len(fresh) and all(map(_says_the_same, stored, fresh))
+    elif are_lists and len(stored) == len(fresh):
+        for k, pair in enumerate(zip(stored, fresh, strict=True)):
+            yield from _differences(*pair, f"{where}[{k}]", ignored, floor)
+        return
+    else:
+        agrees = _is_close(stored, fresh, floor)
+    if not agrees:
+        yield f"{where} is {stored!r:.100}, but recomputing gives {fresh!r:.100}"
+
+
+def _is_close(stored: Any, fresh: Any, floor: float | None) -> bool:
+    """`floor` is given for a figure that rests on the fit."""
+    if not (isinstance(stored, float) and isinstance(fresh, float)):
+        return stored == fresh
+    if floor is None:
+        return math.isclose(stored, fresh, rel_tol=EXACT, abs_tol=1e-11)
+    return math.isclose(stored, fresh, rel_tol=FITTED, abs_tol=floor)
+
+
+def _is_within(bands: Any, others: Any) -> bool:
+    widened = union([(lo * (1 - FITTED), hi * (1 + FITTED)) for lo, hi in others])
+    return all(any(a <= lo and hi <= b for a, b in widened) for lo, hi in bands)
+
+
+def _says_the_same(stored: str, fresh: str) -> bool:
+    """The same words, with each number as close as a fitted figure that was then rounded."""
+    then, now = _NUMBER.split(stored), _NUMBER.split(fresh)
+    return then[::2] == now[::2] and all(
+        math.isclose(float(a), float(b), rel_tol=FITTED, abs_tol=1.01 * _last_digit(b))
+        for a, b in zip(then[1::2], now[1::2], strict=True)
+    )
+
+
+def _last_digit(number: str) -> float:
+    digits, _, exponent = number.partition("e")
+    decimals = len(digits.partition(".")[2])
+    return float(f"1e{int(exponent or 0) - decimals}") if decimals or exponent else 0.0

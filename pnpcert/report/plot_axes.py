@@ -1,0 +1,50 @@
+"""The axes that the figures of a certificate share."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+
+from pnpcert.core.bands import Band
+from pnpcert.core.standard import Standard, stretches
+
+WIDE, NARROW = 7.6, 3.6
+"""The width of a figure, in inches, on a page and on a phone."""
+
+_PLAIN = FuncFormatter(lambda value, _: f"{value:g}")
+_MOST_SHADED = 200
+
+
+def frequency_axis(axes: Any, band: Band, standard: Standard | None = None) -> None:
+    """With a standard, a faint line marks each of its breaks."""
+    axes.set_xscale("log")
+    axes.set_xlim(band[0] or band[1] / 1e3, band[1])
+    narrow = band[1] < 30 * band[0]
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if narrow else (1,)))
+    axes.xaxis.set_major_formatter(_PLAIN)
+    axes.xaxis.set_minor_locator(NullLocator())
+    axes.set_xlabel("dq frequency (Hz)")
+    if standard:
+        axes.grid(visible=False, axis="x")
+        breaks = [lo for lo, _, _ in stretches(standard)][1:]
+        axes.vlines(
+            breaks, 0, 1, transform=axes.get_xaxis_transform(), color="#c5cad3", lw=0.6, zorder=1
+        )
+
+
+def signed_axis(axes: Any, negative: bool | None = None) -> None:
+    """A scale on which a margin of 0.001 and one of -0.5 can both be read."""
+    negative = bool(axes.dataLim.ymin < 0) if negative is None else negative
+    axes.set_yscale("symlog", linthresh=1e-3, linscale=0.7)
+    ticks = [0, 1e-3, 1e-2, 0.1, 1]
+    axes.set_yticks([-tick for tick in ticks[:0:-1]] * negative + ticks)
+    axes.yaxis.set_major_formatter(_PLAIN)
+    axes.yaxis.set_minor_locator(NullLocator())
+    axes.set_ylim(-1.3 if negative else -3e-4, max(1.3, 1.3 * axes.dataLim.ymax))
+    axes.axhline(0, color="black", lw=0.7)
+
+
+def shade(axes: Any, bands: Sequence[Band], colour: str, label: str | None = None) -> None:
+    """Its edge keeps a band of one frequency visible."""
+    for k, (lo, hi) in enumerate(bands[:_MOST_SHADED]):
+        axes.axvspan(lo, hi, color=colour, alpha=0.2, lw=1.5, label=None if k else label)
