@@ -1,38 +1,39 @@
 """Find a standard for a set of device types, and check it as a vendor would."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-import msgspec
-
+from pnpcert.api import synthesis_inputs as inputs
 from pnpcert.api.inputs import Scans, all_devices, require_share
-from pnpcert.certification.certificate import Certificate, DeviceResult, ScanRecord
+from pnpcert.api.synthesis_inputs import DEFAULT_RX
+from pnpcert.certification.certificate import Certificate
 from pnpcert.certification.proof import Proof
 from pnpcert.certification.records import Verdict
-from pnpcert.certification.synthesis_record import Conflict, SynthesisRecord
-from pnpcert.certification.verdict import certify, judge, require_nominal, scan_fields
-from pnpcert.core import as_text
 from pnpcert.core.bands import Band
 from pnpcert.core.errors import PnpcertError
 from pnpcert.core.files import PathLike
 from pnpcert.core.reading import ReadOptions
-from pnpcert.core.spectrum import Device, distinct_names, shared_band
-from pnpcert.core.standard import Standard, scope_faults
+from pnpcert.core.standard import Standard, issue_faults
 from pnpcert.documents.standard_file import load
-from pnpcert.estimation.stiff_source import stiff_source
 
 if TYPE_CHECKING:
-    from pnpcert.synthesis.inequalities import Request
-    from pnpcert.synthesis.search import Outcome
     from pnpcert.synthesis.segmenting import Progress
 
-DEFAULT_RX = (0.02, 1.0)
+__all__ = ["DEFAULT_RX", "Synthesis", "synthesize"]
 
 
 @dataclass(frozen=True)
 class Synthesis:
-    """`standard` is None unless every type passes it. `proof` shows that there can be none."""
+    """What `synthesize` returns.
+
+    Attributes:
+        standard: The standard, or None unless every type passes it.
+        certificate: The verdict on each type. Its `synthesis` holds the scan error that each
+            segment tolerates, or else the conflicts, the remedies and the `lowest_scr` that works.
+        proof: What shows that there can be no standard, for `verify` to recheck. Default None:
+            there is a standard, or the scans cannot tell, or the cause needs no proof.
+    """
 
     standard: Standard | None
     certificate: Certificate
@@ -40,6 +41,7 @@ class Synthesis:
 
     @property
     def verdict(self) -> Verdict:
+        """ "pass" with a standard, "fail" if there can be none, or else "inconclusive"."""
         return self.certificate.verdict
 
 
@@ -50,144 +52,74 @@ def synthesize(
     band_hz: Band | None = None,
     angle_spread_deg: float | None = None,
     breaks_hz: Sequence[float] | None = None,
+    fewest_segments: bool = False,
     passive_above_hz: float | None = None,
+    min_scr: float | None = None,
+    network: PathLike | None = None,
     extend: Standard | PathLike | None = None,
     name: str | None = None,
+    issuer: str | None = None,
+    revision: int | None = None,
     options: ReadOptions | None = None,
     scan_error: float = 0.0,
     progress: "Progress | None" = None,
 ) -> Synthesis:
-    """Find a standard that every scan passes, or the reason why there is none.
+    """Find a standard that every type passes, or the reason why there is none.
 
-    By default it covers R/X 0.02 to 1, any bus angle, and the band that all scans share. With
-    `extend`, these come from that standard, which is changed only where it must be.
-    `progress(stage, share)` is called as the search goes.
+    The method is under "How synthesis works" in docs/operator.md.
+
+    Args:
+        scans: One path, `Device` or `Spectrum` for each type of device.
+        rx: The least and the greatest R/X of the lines. Default (0.02, 1).
+        band_hz: Where devices are judged (Hz, in the rotating frame). Default: what all scans span.
+        angle_spread_deg: Bus angles lie within plus or minus this (degrees). Default 90, any angle.
+        breaks_hz: The frequencies at which the multiplier changes (Hz). Default: chosen to keep
+            most of the attainable margin at every frequency.
+        fewest_segments: Choose as few segments as the lowest attainable margin allows, which
+            leaves vendors less room for scan error. Default False.
+        passive_above_hz: Hold m = I from here up (Hz), which covers cables and filters there.
+            Default None. With `extend`, only this lets an old m = I below it be replaced.
+        min_scr: Admit grid followers that need a short-circuit ratio of at most this, per unit of
+            their rating. The scans must be in per unit. Default None, or that of `extend`.
+        network: A network file whose margin of strength is to be made the most of. It needs
+            `min_scr`, and its types are admitted too. Default None: a typical grid.
+        extend: A standard to change only where it must. It sets `rx`, `band_hz` and
+            `angle_spread_deg`, and its revision rises if anything changes. Default None.
+        name: The published name. Default "synthesized", or that of `extend`.
+        issuer: Who publishes it. Default None, or that of `extend`.
+        revision: Its number, from 1 up. Default None, or the one that follows from `extend`.
+        options: How to read the scans' files. Default: as they say.
+        scan_error: The scans' known accuracy, as a share: 0.01 is 1%. Default 0.
+        progress: Called with the stage, and the share of it that is done. Default None.
+
+    Raises:
+        PnpcertError: An input cannot be read, or the options do not fit together.
     """
-    from pnpcert.synthesis import plan as plans
-    from pnpcert.synthesis.inequalities import Request
-    from pnpcert.synthesis.search import search
+    from pnpcert.api.synthesis_job import Heading, SynthesisJob
     from pnpcert.synthesis.segmenting import silent
 
     require_share(scan_error)
-    devices = all_devices(scans, options)
-    old, before = None if extend is None else load(extend).standard, []
-    if old is None:
-        request = Request(
-            _nominal(devices, options),
-            _pair(DEFAULT_RX if rx is None else rx),
-            shared_band(devices) if band_hz is None else _pair(band_hz),
-            90.0 if angle_spread_deg is None else float(angle_spread_deg),
-        )
-        if faults := scope_faults(**vars(request)):
-            raise PnpcertError("; ".join(faults))
-        plan = plans.new_plan(request, breaks_hz, passive_above_hz)
-    else:
-        request = Request(old.f0_hz, old.rx, old.band_hz, old.angle_spread_deg)
-        asked = {"rx": rx, "band_hz": band_hz, "angle_spread_deg": angle_spread_deg}
-        _require_unchanged(request, asked, [breaks_hz, passive_above_hz])
-        before = [judge(device, old, scan_error) for device in devices]
-        plan = plans.extension_plan(old, before)
-
-    outcome = search(devices, request, plan, scan_error, progress or silent)
-    if outcome.segments is None:
-        return _without_standard(devices, request, outcome, [], scan_error)
-    title = name or (old.name if old else "synthesized")
-    standard = Standard(outcome.segments, name=title, **vars(request))
-    # The verdicts are on the text that will be published, and owe nothing to the solver.
-    loaded = load(standard)
-    results = [judge(device, loaded.standard, scan_error) for device in devices]
-    if any(result.verdict != "pass" for result in results):
-        message = "Cannot tell whether a standard exists: the scans are too poor to prove one."
-        outcome = replace(outcome, message=message)
-        return _without_standard(devices, request, outcome, results, scan_error)
-
-    changes = None if old is None else plans.changes(old, standard, before)
-    message = f"Found a standard of {as_text.count(len(standard.segments), 'segment')}."
-    if changes is not None:
-        message = (
-            f"Changed {as_text.count(len(changes), 'segment')}: every vendor must check again."
-            if changes
-            else "Every type passes the standard as it is: nothing changes."
-        )
-    record = _record(request, message=message, ceiling=outcome.ceiling, changes=changes)
-    certificate = certify(results, *loaded, scan_error)
-    return Synthesis(standard, msgspec.structs.replace(certificate, synthesis=record))
-
-
-def _without_standard(
-    devices: Sequence[Device],
-    request: "Request",
-    outcome: "Outcome",
-    trials: Sequence[DeviceResult],
-    scan_error: float,
-) -> Synthesis:
-    """`trials` are the verdicts under a candidate that was found but could not be proved."""
-    conflicts, remedies, message = list(outcome.conflicts), list(outcome.remedies), outcome.message
-    results = []
-    for k, (device, name) in enumerate(zip(devices, distinct_names(devices), strict=True)):
-        own = [each.band_hz for each in outcome.conflicts if name in each.types]
-        notes = trials[k].notes if trials else []
-        modes = [each for each in map(stiff_source, device.points) if each.status == "unstable"]
-        if modes:
-            hz, message = modes[0].hz or 0.0, "No standard exists."
-            notes = [f"It is unstable alone on a stiff source, at {as_text.number(hz)} Hz."]
-            if not own:
-                conflicts.append(Conflict(band_hz=(hz, hz), types=[name]))
-            remedies = [f"Leave out {name}, or retune it: no standard can admit it."]
-        results.append(
-            DeviceResult(
-                **scan_fields(device, request.f0_hz),
-                verdict="fail" if own or modes else "inconclusive",
-                violations_hz=own,
-                unresolved_hz=trials[k].unresolved_hz if trials else [],
-                rescan_hz=trials[k].rescan_hz if trials else outcome.rescan_hz,
-                notes=notes,
-            )
-        )
-    record = _record(request, message=message, conflicts=conflicts, remedies=remedies)
-    certificate = msgspec.structs.replace(
-        certify(results, None, None, scan_error), synthesis=record
+    if faults := issue_faults(issuer, revision):
+        raise PnpcertError("; ".join(faults))
+    devices, old = all_devices(scans, options), None if extend is None else load(extend).standard
+    given, margin = len(devices), None
+    if network is not None:
+        devices, grid, places = inputs.with_network_types(devices, network, options)
+    request = inputs.new_request(devices, options, old, rx, band_hz, angle_spread_deg, min_scr)
+    inputs.require_one_way_to_segment(request, breaks_hz, fewest_segments, old is not None)
+    if network is not None:
+        margin = inputs.network_margin(grid, places, request, network)
+    job = SynthesisJob(
+        devices,
+        request,
+        Heading(name, issuer, revision),
+        old=old,
+        breaks_hz=breaks_hz,
+        passive_above_hz=passive_above_hz,
+        fewest=fewest_segments,
+        network=margin,
+        from_network=devices[given:],
+        scan_error=scan_error,
+        progress=progress or silent,
     )
-    if not outcome.contradictions:
-        return Synthesis(None, certificate)
-    proof = Proof(
-        **msgspec.structs.asdict(request.scope()),
-        tool=certificate.tool,
-        devices=[ScanRecord(**scan_fields(device, request.f0_hz)) for device in devices],
-        contradictions=outcome.contradictions,
-    )
-    return Synthesis(None, certificate, proof)
-
-
-def _record(request: "Request", **findings: Any) -> SynthesisRecord:
-    return SynthesisRecord(**msgspec.structs.asdict(request.scope()), **findings)
-
-
-def _pair(values: Band) -> Band:
-    return float(values[0]), float("inf") if values[1] is None else float(values[1])
-
-
-def _nominal(devices: Sequence[Device], options: ReadOptions | None) -> float:
-    stated = [device.f0_hz or (options.f0_hz if options else None) or 0 for device in devices]
-    if silent := [device.source for device, f0 in zip(devices, stated, strict=True) if not f0]:
-        raise PnpcertError(
-            f"{as_text.listed(silent, most=4)}: the nominal frequency is not stated: "
-            "pass --f0 50 or --f0 60"
-        )
-    f0_hz = float(stated[0])
-    for device in devices:
-        require_nominal(device, f0_hz, f"{devices[0].source}'s")
-    return f0_hz
-
-
-def _require_unchanged(request: "Request", asked: dict[str, Any], segmenting: list[Any]) -> None:
-    differs = any(
-        value is not None
-        and (value if key == "angle_spread_deg" else _pair(value)) != vars(request)[key]
-        for key, value in asked.items()
-    )
-    if differs or any(each is not None for each in segmenting):
-        raise PnpcertError(
-            "--extend keeps the standard's R/X range, band, angle spread and segments: "
-            "drop those options, or synthesize a new standard without it"
-        )
+    return Synthesis(*job.run())

@@ -1,23 +1,33 @@
-"""The stored proof that no standard exists, and its test against the scans that it names."""
+"""The stored proof that no standard exists, and its test against the scans that it names.
+
+A proof rests on raw samples and the straight lines between them, and on no estimate.
+"""
 
 from collections.abc import Sequence
 from typing import Literal
 
 import msgspec
 import numpy as np
+from msgspec.structs import replace
 
+from pnpcert.certification import chords
 from pnpcert.certification.certificate import ScanRecord
 from pnpcert.certification.records import Record, Scope, Tool, closed
 from pnpcert.core.bands import Band
-from pnpcert.core.matrices import Array, inverse, rotated, unit
+from pnpcert.core.matrices import EYE, Array, J, inverse, rotated, unit
 from pnpcert.core.spectrum import Device
+from pnpcert.core.standard import strength_faults
 from pnpcert.criterion import lines
 from pnpcert.criterion.duality import best_possible_margin
-from pnpcert.estimation.spans import spans_of
+from pnpcert.criterion.strength import SEQUENCE_SHIFTS
 
 TOLERANCE = 1e-9
 """A proof shows that no multiplier has a margin above this."""
 
+# Trying both lines on this many spans takes two lists of 2^16 sums.
+_MOST_OPEN_SPANS = 32
+
+End = Literal["min", "max"]
 Rows = tuple[tuple[float, float], tuple[float, float]]
 
 
@@ -37,12 +47,17 @@ class Term(Record, frozen=True, kw_only=True):
     """One Y_i, scaled to norm one, and its X_i."""
 
     hz: float
-    line: Literal["min", "max"] | None = None
+    line: End | None = None
     """For a line: its end of the R/X range."""
     device: int | None = None
     """For a device: its place in the proof's list, and that of its operating point."""
     point: int | None = None
     angle_deg: float = 0.0
+    between: Literal["Y", "Z"] | None = None
+    """Between two samples: the quantity in which the line is straight. Either, if none is named."""
+    weakest: tuple[End, End] | None = None
+    """Under `min_scr`, that many lines are added to the device: their end of the R/X range in the
+    positive and in the negative sequence."""
     x: Matrix
 
 
@@ -53,7 +68,13 @@ class Contradiction(Record, frozen=True, kw_only=True):
     terms: list[Term]
 
 
-class Proof(Scope, frozen=True, kw_only=True):
+class Question(Scope, frozen=True, kw_only=True):
+    """The standard that was sought."""
+
+    min_scr: float | None = None
+
+
+class Proof(Question, frozen=True, kw_only=True):
     format: Literal["pnpcert-proof"] = "pnpcert-proof"
     version: Literal[1] = 1
     tool: Tool
@@ -61,39 +82,117 @@ class Proof(Scope, frozen=True, kw_only=True):
     contradictions: list[Contradiction]
 
 
-def term_admittance(term: Term, scope: Scope, devices: Sequence[Device]) -> Array | None:
+def paired_line(rx: Band, ends: tuple[End, End], per_unit_frequency: Array) -> Array:
+    """The admittance of a line of unit reactance that has its own R/X in each sequence.
+
+    For m = a I + b J, the weakest line's G is the least Herm(m Y) of the four such lines.
+    """
+    ratios = np.array([rx[end == "max"] for end in ends])
+    p, n = (1 / (ratios + 1j * (per_unit_frequency[:, None] + SEQUENCE_SHIFTS))).T[..., None, None]
+    return p * (EYE - 1j * J) / 2 + n * (EYE + 1j * J) / 2
+
+
+def term_admittance(term: Term, question: Question, devices: Sequence[Device]) -> Array | None:
     """The Y_i that a term names, or None if its scan does not reach that frequency."""
+    rx, hz = closed(question.rx), np.array([term.hz])
     if term.line is not None:
-        rx = closed(scope.rx)[term.line == "max"]
-        return unit(np.nan_to_num(inverse(lines.impedance(rx, term.hz, scope.f0_hz))))
+        impedance = lines.impedance(rx[term.line == "max"], term.hz, question.f0_hz)
+        return unit(np.nan_to_num(inverse(impedance)))
     assert term.device is not None and term.point is not None
-    point, hz = devices[term.device].points[term.point], np.array([term.hz])
+    point = devices[term.device].points[term.point]
     if point.model is not None:
-        return rotated(unit(point.model.admittance(hz))[0], term.angle_deg)
-    spans = spans_of(point, scope.f0_hz, scope.band_hz)
-    span = spans.containing(hz)
-    lo, hi = spans.hz[span[0]]
-    if term.hz not in (lo, hi) and (spans.blind[span[0]] or not lo < term.hz < hi):
-        return None
-    return rotated(unit(spans.value(span, hz))[0], term.angle_deg)
+        y = point.model.admittance(hz)
+    else:
+        sampled = chords.sample_frequencies(point, question.band_hz)
+        k = int(np.searchsorted(sampled, term.hz))
+        if term.hz in sampled:
+            y = point.admittance[k : k + 1]
+        elif not 0 < k < len(sampled) or chords.is_hole(sampled[k - 1], sampled[k], question.f0_hz):
+            return None
+        else:
+            share = (hz - sampled[k - 1]) / (sampled[k] - sampled[k - 1])
+            ends = point.admittance[None, k - 1 : k + 1]
+            y = chords.on_chord(ends, share, np.array([term.between == "Z"]))
+    if term.weakest is not None and question.min_scr is not None:
+        y = y + question.min_scr * paired_line(rx, term.weakest, hz / question.f0_hz)
+    return rotated(unit(y)[0], term.angle_deg)
 
 
-def flaws(claim: Contradiction, scope: Scope, devices: Sequence[Device]) -> list[str]:
+def flaws(claim: Contradiction, question: Question, devices: Sequence[Device]) -> list[str]:
     """Every reason why a contradiction does not prove what it says."""
     lo, hi = claim.interval_hz
-    if not (claim.terms and scope.band_hz[0] <= lo <= hi <= scope.band_hz[1]):
+    if not (claim.terms and question.band_hz[0] <= lo <= hi <= question.band_hz[1]):
         return ["it has no terms, or lies outside the band"]
+    if faults := strength_faults(question.min_scr, closed(question.rx), question.angle_spread_deg):
+        return faults
     places = {(i, k) for i, device in enumerate(devices) for k in range(len(device.points))}
     for term in claim.terms:
-        if not lo <= term.hz <= hi or abs(term.angle_deg) > scope.angle_spread_deg:
+        if not lo <= term.hz <= hi or abs(term.angle_deg) > question.angle_spread_deg:
             return ["a term lies outside its interval or the angle spread"]
-        if term.line is None and (term.device, term.point) not in places:
+        if term.line is not None:
+            continue
+        if term.device is None or (term.device, term.point) not in places:
             return ["a term names no line, and no operating point of the scans"]
-    found = [term_admittance(term, scope, devices) for term in claim.terms]
-    if any(y is None for y in found):
+        if (term.weakest is None) != (question.min_scr is None):
+            return ["a device's term must add the weakest line exactly where there is a min_scr"]
+        if term.weakest is not None and devices[term.device].unit != "pu":
+            return ["min_scr is in per unit, and a scan is not"]
+    named = [term_admittance(term, question, devices) for term in claim.terms]
+    if any(y is None for y in named):
         return ["a term lies where its scan has no samples"]
-    y, x = np.array(found), np.array([term.x.array() for term in claim.terms])
+    x = np.array([term.x.array() for term in claim.terms])
+    y = _with_best_lines(np.array(named), x, claim.terms, question, devices)
     residual = best_possible_margin(y, x)
     if residual is None:
         return ["its X are not positive semidefinite, or are all zero"]
     return [] if residual <= TOLERANCE else [f"the sum of Y X is {residual:.2g}, not zero"]
+
+
+def _with_best_lines(
+    y: Array, x: Array, terms: Sequence[Term], question: Question, devices: Sequence[Device]
+) -> Array:
+    """The Y_i, with the line on each span that names none drawn so that the sum is least."""
+    in_z, preference = y.copy(), {}
+    members: dict[tuple[int, int, int], list[int]] = {}
+    for i, term in enumerate(terms):
+        if term.line or term.between or term.device is None or term.point is None:
+            continue
+        point = devices[term.device].points[term.point]
+        sampled = chords.sample_frequencies(point, question.band_hz)
+        if point.model is None and term.hz not in sampled:
+            span = (term.device, term.point, int(np.searchsorted(sampled, term.hz)) - 1)
+            in_z[i] = term_admittance(replace(term, between="Z"), question, devices)
+            members.setdefault(span, []).append(i)
+            if span not in preference:
+                preference[span] = chords.z_preference(sampled, point.admittance)[span[2]]
+    # Where there are too many spans to try both lines on, the clearest get the straighter one.
+    spans = sorted(members, key=lambda span: abs(preference[span]))
+    for span in spans[_MOST_OPEN_SPANS:]:
+        if preference[span] > 0:
+            y[members[span]] = in_z[members[span]]
+    rows = [members[span] for span in spans[:_MOST_OPEN_SPANS]]
+    x = x / (np.abs(x).max() or 1.0)
+    steps = [((in_z - y) @ x)[each].sum(axis=0) for each in rows]
+    for k in _cancelling((y @ x).sum(axis=0), steps):
+        y[rows[k]] = in_z[rows[k]]
+    return y
+
+
+def _cancelling(total: Array, steps: Sequence[Array]) -> list[int]:
+    """The steps that cancel the total, if some do: found by meeting in the middle."""
+    half = len(steps) // 2
+    sums = []
+    for start, part in ((total, steps[:half]), (0 * total, steps[half:])):
+        each = start.reshape(1, 4)
+        for step in part:
+            each = np.concatenate([each, each + step.ravel()])
+        sums.append(each.view(float))
+    # Sums that cancel also cancel along any one direction, so they are neighbours once sorted.
+    direction = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19])
+    order = np.argsort(sums[1] @ direction)
+    nearest = np.searchsorted(sums[1][order] @ direction, -sums[0] @ direction)
+    partners = order[(nearest[:, None] + np.arange(-4, 4)).clip(0, len(order) - 1)]
+    left = np.linalg.norm(sums[0][:, None] + sums[1][partners], axis=-1)
+    first, k = np.unravel_index(left.argmin(), left.shape)
+    chosen = int(first) | int(partners[first, k]) << half
+    return [k for k in range(len(steps)) if chosen >> k & 1]

@@ -14,8 +14,9 @@ from pnpcert.cli.output import EXIT_CODES, Outputs
 from pnpcert.cli.reading_options import reading_options
 from pnpcert.core import as_text, files
 from pnpcert.core.errors import PnpcertError
+from pnpcert.core.reading import ReadOptions
 from pnpcert.documents.envelope import document_bytes
-from pnpcert.documents.standard_file import standard_bytes
+from pnpcert.documents.standard_file import load, standard_bytes
 from pnpcert.report.terminal import certificate_page, progress_bar
 
 _DEFAULT = Path("standard.json")
@@ -49,11 +50,26 @@ _DEFAULT = Path("standard.json")
     "--breaks", "breaks_hz", type=shared.Numbers(), metavar="HZ,HZ", help="Fix the segments."
 )
 @click.option(
+    "--fewest-segments", is_flag=True, help="Few segments, at the cost of the vendors' margin."
+)
+@click.option(
+    "--min-scr",
+    type=shared.NOT_NEGATIVE,
+    metavar="S",
+    help="Admit grid followers that need a short-circuit ratio of at most S.",
+)
+@click.option(
+    "--network",
+    type=shared.FILE,
+    metavar="FILE",
+    help="With --min-scr: make the most of this grid.",
+)
+@click.option(
     "--passive-above",
     "passive_above_hz",
     type=shared.NOT_NEGATIVE,
     metavar="HZ",
-    help="Hold m = I from here up.",
+    help="Hold m = I from here up. With --extend, free an old m = I below it.",
 )
 @click.option(
     "--extend",
@@ -62,6 +78,13 @@ _DEFAULT = Path("standard.json")
     help="Change this standard only where it must.",
 )
 @click.option("--name", help="The standard's published name.")
+@click.option("--issuer", help="Who publishes it.")
+@click.option(
+    "--revision",
+    type=click.IntRange(1),
+    metavar="N",
+    help="Its number.  [default: none; --extend raises it]",
+)
 @click.option(
     "--proof", type=shared.FILE, metavar="FILE", help="If no standard exists, write the proof."
 )
@@ -84,35 +107,45 @@ def command(
     \b
     Example:
       pnpcert synthesize types/*.h5 -o standard.json --passive-above 60
+      pnpcert synthesize former.h5 follower.h5 --min-scr 3 --rx 0.01 0.3
     """
     if output is None and _DEFAULT.exists():
         raise PnpcertError(
             f"{_DEFAULT} exists already: name the output with -o, also to replace it"
         )
     output, extend = output or _DEFAULT, request["extend"]
+    inputs = [*scans, extend, *_network_files(request["network"], request["options"])]
     outputs = Outputs(output, proof, json_path, report).refuse_overwriting(
-        [*scans, extend], request["options"]
+        inputs, request["options"]
     )
     with progress_bar() as progress:
-        found = synthesize(scans, band_hz=band, progress=progress, **request)
-    certificate, record = found.certificate, found.certificate.synthesis
-    if found.standard and certificate.standard:
-        data = standard_bytes(found.standard)
-        if record and record.changes == [] and request["name"] is None:
+        synthesis = synthesize(scans, band_hz=band, progress=progress, **request)
+    certificate, standard = synthesis.certificate, synthesis.standard
+    if standard and certificate.standard:
+        data = standard_bytes(standard)
+        if extend and data == standard_bytes(load(extend).standard):
             data = files.read_bytes(extend)  # byte for byte, so that vendors' hashes still match
         written = replace(certificate.standard, file=str(output), sha256=files.sha256(data))
         certificate = replace(certificate, standard=written)
         outputs.add(output, lambda _: data)
-    if (dual := found.proof) is not None:
+    if (dual := synthesis.proof) is not None:
         outputs.add(proof, lambda path: document_bytes(dual, path))
     job = gated(certificate)
-    outputs.add_certificate(certificate, job, found.standard, json_path, report, not no_spectrum)
+    outputs.add_certificate(certificate, job, standard, json_path, report, not no_spectrum)
     page = certificate_page(certificate, job)
-    if found.standard:
-        page.facts(
-            [("Segments", as_text.hertz([(s.from_hz, s.to_hz) for s in found.standard.segments]))]
-        )
+    if standard:
+        edges = [standard.segments[0].from_hz, *(each.to_hz for each in standard.segments)]
+        page.facts([("Edges", as_text.listed(list(map(as_text.number, edges)), unit=" Hz"))])
     if proof and dual is None:
-        page.text("No proof was written: there is no dual certificate for this outcome.")
+        page.text("No proof was written: one exists only where no multiplier can be found.")
     outputs.finish(page)
     return EXIT_CODES[certificate.verdict]
+
+
+def _network_files(network: Path | None, options: ReadOptions) -> list[Path]:
+    """A network file, and the case and the scans that it names."""
+    if network is None:
+        return []
+    from pnpcert.grid.network_file import read_network
+
+    return read_network(network, options).sources

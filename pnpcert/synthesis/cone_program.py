@@ -21,6 +21,8 @@ GENERAL: Array = np.concatenate([np.eye(4), 1j * np.eye(4)]).reshape(8, 2, 2)
 ISOTROPIC: Array = np.array([EYE, 1j * EYE, J, 1j * J])
 """The real basis of a I + b J, which loses nothing where every bus angle must be covered."""
 
+# Clarabel's own tolerance first. Where the optimum is not unique it can stall just short of that.
+_TOLERANCES = (1e-8, 1e-7, 1e-5)
 _LOCK = threading.Lock()  # compiled programs are shared, and hold their parameters
 
 
@@ -49,11 +51,15 @@ def solved(problem: Any) -> bool:
     """Run Clarabel, and say whether it left values to be checked."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # an inaccurate answer is fine: it is measured afterwards
-        try:
-            problem.solve(solver=cp.CLARABEL, warm_start=False, max_threads=1)
-        except cp.SolverError as error:
-            raise PnpcertError(f"the solver failed ({error}): this is no verdict") from error
-    return problem.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)
+        for tolerance in _TOLERANCES:
+            gaps = dict.fromkeys(("tol_feas", "tol_gap_abs", "tol_gap_rel"), tolerance)
+            try:
+                problem.solve(solver=cp.CLARABEL, warm_start=False, max_threads=1, **gaps)
+            except cp.SolverError as error:
+                failure = error
+            else:
+                return problem.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)
+    raise PnpcertError(f"the solver failed ({failure}): this is no verdict") from failure
 
 
 def above(coordinates: Any, level: Any) -> Any:

@@ -1,4 +1,7 @@
-"""Where no multiplier exists: the frequencies, the types, and the proof."""
+"""Where no multiplier exists: the frequencies, the types, and the proof.
+
+A conflict is found and proved on the raw samples. It counts only if it survives their errors.
+"""
 
 from collections.abc import Sequence
 
@@ -7,19 +10,17 @@ import numpy as np
 from msgspec.structs import replace
 
 from pnpcert.certification.proof import Contradiction, Matrix, Term, flaws, term_admittance
-from pnpcert.certification.records import Scope
 from pnpcert.core.bands import Band
-from pnpcert.core.matrices import (
-    EYE,
-    EYE_COORDINATES,
-    Array,
-    from_coordinates,
-    least,
-)
-from pnpcert.core.spectrum import Device
+from pnpcert.core.matrices import EYE, EYE_COORDINATES, Array, from_coordinates, least
 from pnpcert.synthesis.cone_program import above, best_multiplier, solved
-from pnpcert.synthesis.inequalities import FEASIBLE, Inequalities
+from pnpcert.synthesis.curves import Sampled
+from pnpcert.synthesis.inequalities import FEASIBLE, PAIRINGS, Inequalities
 from pnpcert.synthesis.segmenting import Progress, share_done
+
+HALVES = (slice(0, None, 2), slice(1, None, 2))
+"""Every other sample, and the rest. One glitch can be in only one of the two."""
+# A run is followed sample by sample until it is this long, and from then on in steps of 1%.
+_CLOSELY_FOLLOWED = 4
 
 
 def is_blocked(inequalities: Inequalities, interval: Band) -> bool:
@@ -27,7 +28,7 @@ def is_blocked(inequalities: Inequalities, interval: Band) -> bool:
 
 
 def blocked_runs(inequalities: Inequalities, band: Band, progress: Progress) -> list[list[float]]:
-    """Each run of sampled frequencies, at least 1% apart, at which no multiplier exists."""
+    """Each run of sampled frequencies at which no multiplier exists."""
     hz = np.unique(inequalities.sample_hz)
     hz = hz[(hz >= band[0]) & (hz <= band[1])]
     runs: list[list[float]] = [[]]
@@ -35,15 +36,15 @@ def blocked_runs(inequalities: Inequalities, band: Band, progress: Progress) -> 
     while k < len(hz):
         f = float(hz[k])
         progress("Locating the conflict", share_done(f, band))
-        found = inequalities.solve(f, f, target=FEASIBLE)
-        if found.slack < FEASIBLE:
+        best = inequalities.solve(f, f, target=FEASIBLE)
+        if best.slack < FEASIBLE:
             runs[-1].append(f)
-            following = 1.01 * f
+            following = f if len(runs[-1]) < _CLOSELY_FOLLOWED else 1.01 * f
         else:
             runs.append([])
-            following = inequalities.first_short(found.m, f, FEASIBLE)
+            following = inequalities.first_short(best.m, f, FEASIBLE)
             # The multiplier vouches only as far as the lines, too, accept it.
-            while inequalities.slack(found.m, f, min(following, band[1]), FEASIBLE) < FEASIBLE:
+            while inequalities.slack(best.m, f, min(following, band[1]), FEASIBLE) < FEASIBLE:
                 if following < f * 1.0001:
                     break
                 following = (f + min(following, band[1])) / 2
@@ -57,56 +58,61 @@ def is_beyond_doubt(inequalities: Inequalities, interval: Band) -> bool:
     The doubt scales with ||m||, so m is kept from zero: some coordinate of a multiplier of norm
     one is at least 1/sqrt(8) in size, and each coordinate and sign is tried in turn.
     """
-    found = inequalities.solve(*interval, target=FEASIBLE)
-    spans = inequalities.spans
-    probes = spans.probes(found.span, found.hz, spans.bulge(found.span, found.hz))
-    line_rows = inequalities.line_rows(*interval)
-    rows = np.concatenate([line_rows, inequalities.rows(probes.y, found.angle_deg)])
-    offsets = np.concatenate([np.zeros((len(line_rows), 4)), -np.minimum(probes.allowance, 1e3)])
+    best = inequalities.as_measured().solve(*interval, target=FEASIBLE)
+    if best.slack >= FEASIBLE:
+        return False
+    doubt = inequalities.curves.doubt(best.points)
+    corners = inequalities.corners(*interval)
+    rows, offsets = inequalities.program(corners, best.points, best.angle_deg, -doubt)
     offsets = np.concatenate([offsets, EYE_COORDINATES[None] / np.sqrt(8)])
     axes = np.eye(len(inequalities.basis))
     for face in (*axes, *-axes):
-        away = np.outer(EYE_COORDINATES, face)[None]
-        if (
-            best_multiplier(inequalities.basis, np.concatenate([rows, away]), offsets)[1]
-            > -FEASIBLE
-        ):
+        away = np.concatenate([rows, np.outer(EYE_COORDINATES, face)[None]])
+        if best_multiplier(inequalities.basis, away, offsets)[1] > -FEASIBLE:
             return False
     return True
 
 
-def culprits(inequalities: Inequalities, interval: Band, count: int) -> list[int]:
+def survives_a_glitch(halves: Sequence[Inequalities], intervals: Sequence[Band]) -> bool:
+    """Whether each of the `HALVES` of the samples shows a conflict on one of the intervals."""
+    return all(any(is_blocked(half, interval) for interval in intervals) for half in halves)
+
+
+def culprits(inequalities: Inequalities, interval: Band) -> list[int]:
     """A set of types that conflict on the interval, none of which can be spared."""
-    kept = list(range(count))
-    for k in reversed(range(count)):
+    kept = list(range(len(inequalities.devices)))
+    for k in kept[::-1]:
         others = [each for each in kept if each != k]
         if is_blocked(inequalities.only(others), interval):
             kept = others
     return kept
 
 
-def contradiction(
-    inequalities: Inequalities, interval: Band, scope: Scope, devices: Sequence[Device]
-) -> Contradiction | None:
+def contradiction(on_samples: Inequalities, interval: Band) -> Contradiction | None:
     """The dual solution on a blocked interval, if it passes the test that `verify` applies."""
-    found = inequalities.solve(*interval, target=FEASIBLE)
-    blank = Matrix.of(0 * EYE)
+    question, devices, curves = on_samples.request.question(), on_samples.devices, on_samples.curves
+    assert isinstance(curves, Sampled)
+    _, _, points, angles = on_samples.solve(*interval, target=FEASIBLE)
+    blank, spread = Matrix.of(0 * EYE), question.angle_spread_deg
     terms = [Term(hz=hz, line=end, x=blank) for hz in sorted({*interval}) for end in ("min", "max")]
-    # Two angles a quarter turn apart stand for all of them.
-    turns = (0.0, 90.0) if scope.angle_spread_deg == 90 else (0.0,)
-    probes = zip(inequalities.owner[found.span].tolist(), found.hz, found.angle_deg, strict=True)
-    places = {(i, k, float(hz), float(t) + turn) for (i, k), hz, t in probes for turn in turns}
-    spread = scope.angle_spread_deg
-    terms += [
-        Term(hz=hz, device=i, point=k, angle_deg=min(max(t, -spread), spread), x=blank)
-        for i, k, hz, t in sorted(places)
-    ]
-    x = _weights(np.array([term_admittance(term, scope, devices) for term in terms]))
+    for span, hz, sampled, angle in zip(
+        points.span, points.hz, points.sampled, angles, strict=True
+    ):
+        i, k = curves.owner[span].tolist()
+        term = Term(hz=float(hz), device=i, point=k, x=blank)
+        if not sampled and devices[i].points[k].model is None:
+            term = replace(term, between="Z" if curves.in_z[span] else "Y")
+        # Two angles a quarter turn apart stand for all of them.
+        for turned in (0.0, 90.0) if spread == 90 else (float(np.clip(angle, -spread, spread)),):
+            for ends in [None] if question.min_scr is None else PAIRINGS:
+                terms.append(replace(term, angle_deg=turned, weakest=ends))
+    terms = list(dict.fromkeys(terms))
+    x = _weights(np.array([term_admittance(term, question, devices) for term in terms]))
     if x is None:
         return None
     terms = [replace(term, x=Matrix.of(each)) for term, each in zip(terms, x, strict=True)]
     claim = Contradiction(interval_hz=interval, terms=terms)
-    return None if flaws(claim, scope, devices) else claim
+    return None if flaws(claim, question, devices) else claim
 
 
 def _weights(y: Array) -> Array | None:

@@ -1,74 +1,93 @@
 """Everything that a multiplier must satisfy on an interval, and the search for the best one."""
 
 import copy
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
-from itertools import pairwise
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
 
-from pnpcert.certification.records import Scope, opened
+from pnpcert.certification.proof import End, Question, paired_line
+from pnpcert.certification.records import opened
 from pnpcert.core.bands import Band
-from pnpcert.core.matrices import Array, adjoint, hermitian, least, rotated, unit
+from pnpcert.core.matrices import EYE, Array, hermitian, rotated, unit
 from pnpcert.core.spectrum import Device, thinned
-from pnpcert.criterion import lines
 from pnpcert.criterion.angles import least_over_angles
-from pnpcert.estimation.spans import Probes, joined, spans_of
+from pnpcert.criterion.strength import in_dq, weakest_line
 from pnpcert.synthesis.cone_program import GENERAL, ISOTROPIC, best_multiplier
+from pnpcert.synthesis.corners import Corners, by_margin, by_phase
+from pnpcert.synthesis.curves import Estimated, Points, Sampled
 
 FEASIBLE = 1e-7
 """A slack below this is within the solver's own error."""
+LINE_SHARE = 0.25
+"""Where the devices are favoured, the lines' margin of phase is at least this share of theirs."""
+_ENDS: tuple[End, End] = ("min", "max")
+PAIRINGS = list(product(_ENDS, _ENDS))
+"""The weakest line may have either end of the R/X range, in each of the two sequences."""
 _ROUNDS = 40
 _ADDED = 12
 
 
 @dataclass(frozen=True)
 class Request:
-    """The grids that a standard is to cover."""
+    """The grids that a standard is to cover, and the strength that a device may take from them."""
 
     f0_hz: float
     rx: Band
     band_hz: Band
     angle_spread_deg: float
+    min_scr: float | None = None
 
-    def scope(self) -> Scope:
-        return Scope(**{**vars(self), "rx": opened(self.rx)})
+    def question(self) -> Question:
+        return Question(**{**vars(self), "rx": opened(self.rx)})
 
 
 class Solution(NamedTuple):
-    """A multiplier with its measured least slack, and the probes that shaped it."""
+    """A multiplier with its measured least slack, and the points that shaped it."""
 
     m: Array
     slack: float
-    span: Array
-    hz: Array
+    points: Points
     angle_deg: Array
 
 
 class Inequalities:
-    """The probes of every type and operating point, in rising frequency, and the extreme lines."""
+    """The points of every type and operating point, in rising frequency, and the extreme lines.
+
+    A type's slack is its margin less the scan's uncertainty. Under `min_scr` the margin is that
+    of Herm(m Y) + min_scr G(m), which is concave in m as well, so the program stays convex.
+    """
 
     def __init__(self, devices: Sequence[Device], request: Request, scan_error: float) -> None:
-        self.request = request
+        self.devices, self.request = devices, request
         self.exact = False
-        parts = {
-            (i, k): spans_of(point, request.f0_hz, request.band_hz, scan_error)
-            for i, device in enumerate(devices)
-            for k, point in enumerate(device.points)
-        }
-        self.spans = joined(list(parts.values()))
-        self.owner = np.repeat(list(parts), [len(part.hz) for part in parts.values()], axis=0)
-        """For each span: its device and its operating point."""
-        self._used = np.ones(len(self.owner), dtype=bool)
-        order = np.argsort(self.spans.hz.ravel(), kind="stable")
-        self._span = order // 2
-        self._probes = self.spans.probes(self._span, self.spans.hz.ravel()[order])
+        self._types = list(range(len(devices)))
+        self._yardstick: Callable[[Array], Array] | None = None
+        self._read(Estimated(devices, request.f0_hz, request.band_hz, scan_error))
+
+    def _read(self, curves: Estimated | Sampled) -> None:
+        self.curves = curves
+        self._used = np.isin(curves.owner[:, 0], self._types)
+        order = np.argsort(curves.hz.ravel(), kind="stable")
+        order = order[self._used[order // 2]]
+        self._points = self._known(curves.points(order // 2, curves.hz.ravel()[order]))
+
+    def _known(self, points: Points) -> Points:
+        known = points.sampled | ~self.curves.blind[points.span]
+        return points if known.all() else points.at(known)
 
     def as_measured(self) -> "Inequalities":
-        """The same inequalities, with the scans taken as exact."""
+        """The same inequalities, with the estimated curves taken as exact."""
         twin = copy.copy(self)
         twin.exact = True
+        return twin
+
+    def on_samples(self, kept: slice = slice(None)) -> "Inequalities":
+        """The inequalities on the raw samples, or some of them, as a proof states them."""
+        twin = self.as_measured()
+        twin._read(Sampled(self.devices, self.request.f0_hz, self.request.band_hz, kept))
         return twin
 
     def under(self, request: Request) -> "Inequalities":
@@ -76,11 +95,26 @@ class Inequalities:
         twin.request = request
         return twin
 
+    def at_scr(self, min_scr: float | None) -> "Inequalities":
+        return self.under(replace(self.request, min_scr=min_scr))
+
     def only(self, devices: Collection[int]) -> "Inequalities":
         twin = copy.copy(self)
-        twin._used = np.isin(self.owner[:, 0], list(devices))
-        kept = twin._used[self._span]
-        twin._span, twin._probes = self._span[kept], Probes(*(c[kept] for c in self._probes))
+        twin._types = list(devices)
+        twin._used = np.isin(self.curves.owner[:, 0], twin._types)
+        twin._points = self._points.at(twin._used[self._points.span])
+        return twin
+
+    def favouring_devices(
+        self, yardstick: Callable[[Array], Array] = np.ones_like
+    ) -> "Inequalities":
+        """The same feasible multipliers, with each slack as a share of `yardstick(hz)`.
+
+        Lines are exact and need no margin against error. So they count by their phase alone, and
+        their small margin beside the nominal frequency no longer holds the devices' down.
+        """
+        twin = copy.copy(self)
+        twin._yardstick = yardstick
         return twin
 
     @property
@@ -89,46 +123,53 @@ class Inequalities:
 
     @property
     def sample_hz(self) -> Array:
-        return self._probes.hz
+        return self._points.hz
 
-    def on(self, lo: float, hi: float) -> tuple[Array, Probes]:
-        """The probes that `check` would use on the segment [lo, hi], and the span of each."""
-        start, stop = self.spans.hz.T
+    def on(self, lo: float, hi: float) -> tuple[Array, Points]:
+        """The points that `check` would use on the segment [lo, hi], and the span of each."""
+        start, stop = self.curves.hz.T
         if lo < hi:
             at_lo, at_hi = (start <= lo) & (lo < stop), (start < hi) & (hi <= stop)
         else:
             at_lo, at_hi = (start <= lo) & (lo <= stop), np.zeros(len(start), dtype=bool)
         first, last = np.flatnonzero(at_lo & self._used), np.flatnonzero(at_hi & self._used)
-        span = np.concatenate([first, last])
-        edges = self.spans.probes(span, np.repeat([lo, hi], [len(first), len(last)]))
-        known = edges.sampled | ~self.spans.blind[span]
-        hz = self._probes.hz
-        inner = slice(np.searchsorted(hz, lo, side="right"), np.searchsorted(hz, hi))
-        columns = zip(edges, self._probes, strict=True)
-        probes = Probes(*(np.concatenate([a[known], b[inner]]) for a, b in columns))
-        return np.concatenate([span[known], self._span[inner]]), probes
-
-    def corners(self, lo: float, hi: float) -> Array:
-        """The impedances of the extreme lines at both ends of an interval."""
-        f0, ratios = self.request.f0_hz, self.request.rx
-        # No line has a margin above half its R/X at f0. Lines are exact and need none, so a
-        # nearly lossless one is scaled up, lest it drag the devices' margins down with it.
-        weight = np.clip(0.02 / (ratios[0] or 1), 1, 1e3)
-        return weight * np.array([lines.impedance(rx, hz, f0) for rx in ratios for hz in (lo, hi)])
+        edge_hz = np.repeat([lo, hi], [len(first), len(last)])
+        edges = self._known(self.curves.points(np.concatenate([first, last]), edge_hz))
+        hz = self._points.hz
+        inner = self._points.at(slice(np.searchsorted(hz, lo, "right"), np.searchsorted(hz, hi)))
+        points = Points(*map(np.concatenate, zip(edges, inner, strict=True)))
+        return points.span, points
 
     def slack(self, m: Array, lo: float, hi: float, enough: float = np.inf) -> float:
         """The least slack of m, of norm one, over the devices and the lines on [lo, hi]."""
-        devices = self._slacks(m, self.on(lo, hi)[1], enough)[0].min(initial=np.inf)
-        return float(min(devices, least(hermitian(adjoint(m), self.corners(lo, hi))).min()))
+        devices = self.slacks(m, self.on(lo, hi)[1], enough)[0].min(initial=np.inf)
+        return float(min(devices, self.corners(lo, hi).slack(m)))
+
+    def slacks(self, m: Array, points: Points, enough: float = np.inf) -> tuple[Array, Array]:
+        """The slack of m at each point, and the bus angle at which it is least."""
+        request, y = self.request, points.y
+        offset = np.zeros(4) if self.exact else points.allowance
+        if request.min_scr:
+            g = weakest_line(m, request.rx, points.hz / request.f0_hz)
+            offset = offset - in_dq(g) * self.lines_allowed(points)[:, None]
+        if self._yardstick:
+            weight = 1 / self._yardstick(points.hz)[:, None]
+            y, offset = y * weight[..., None], offset * weight
+        worst = least_over_angles(m, y, request.angle_spread_deg, offset, enough)
+        return worst.bound, worst.angle_deg
+
+    def lines_allowed(self, points: Points) -> Array:
+        """`min_scr` over ||Y||: how many weakest lines each y, of norm one, may lean on."""
+        return (self.request.min_scr or 0.0) / np.maximum(self.curves.size(points), 1e-9)
 
     def first_short(self, m: Array, lo: float, level: float) -> float:
         """The first sample from `lo` on at which the slack of m falls below `level`."""
-        start, size = int(np.searchsorted(self._probes.hz, lo)), 256
-        while start < len(self._span):
-            probes = Probes(*(column[start : start + size] for column in self._probes))
-            short = self._slacks(m, probes, level)[0] < level
+        start, size = int(np.searchsorted(self._points.hz, lo)), 256
+        while start < len(self._points.hz):
+            points = self._points.at(slice(start, start + size))
+            short = self.slacks(m, points, level)[0] < level
             if short.any():
-                return float(probes.hz[short.argmax()])
+                return float(points.hz[short.argmax()])
             start, size = start + size, 2 * size
         return np.inf
 
@@ -137,12 +178,11 @@ class Inequalities:
     ) -> Solution:
         """The best multiplier on [lo, hi]; with a target, the first that settles whether it is met.
 
-        Only a few probes ever bind, so the worst ones are added in rounds.
+        Only a few points ever bind, so the worst ones are added in rounds.
         """
-        span, probes = self.on(lo, hi)
+        points = self.on(lo, hi)[1]
         corners, spread = self.corners(lo, hi), self.request.angle_spread_deg
-        line_rows = self.line_rows(lo, hi)
-        chosen = thinned(len(span), _ADDED)
+        chosen = thinned(len(points.hz), _ADDED)
         angle = np.zeros(len(chosen))
         if 0 < spread < 90:
             chosen, angle = np.tile(chosen, 2), np.repeat([-spread, spread], len(chosen))
@@ -150,39 +190,52 @@ class Inequalities:
         for _ in range(_ROUNDS):
             if m is not None:
                 m = unit(m)
-                slacks, angles = self._slacks(m, probes, bound if target is None else target)
-                slack = min(slacks.min(initial=np.inf), least(hermitian(adjoint(m), corners)).min())
+                slacks, angles = self.slacks(m, points, bound if target is None else target)
+                slack = min(slacks.min(initial=np.inf), corners.slack(m))
                 if best is None or slack > best.slack:
-                    best = Solution(m, float(slack), span[chosen], probes.hz[chosen], angle)
+                    best = Solution(m, float(slack), points.at(chosen), angle)
                 if _settled(best.slack, bound, target):
                     break
                 worst = _worst_of_each_part(slacks)
                 chosen, angle = np.r_[chosen, worst], np.r_[angle, angles[worst]]
-            rows = np.concatenate([line_rows, self.rows(probes.y[chosen], angle)])
-            offsets = np.zeros((len(rows), 4))
-            offsets[len(corners) :] = 0 if self.exact else probes.allowance[chosen]
-            m, bound = best_multiplier(self.basis, rows, offsets)
+            active = points.at(chosen)
+            offsets = 0 * active.allowance if self.exact else active.allowance
+            m, bound = best_multiplier(self.basis, *self.program(corners, active, angle, offsets))
             if bound < (FEASIBLE if target is None else target):
-                return Solution(m, min(bound, 0.0), span[chosen], probes.hz[chosen], angle)
+                return Solution(m, min(bound, 0.0), active, angle)
         assert best is not None
         return best
 
+    def program(
+        self, corners: Corners, points: Points, angle_deg: Array, offsets: Array
+    ) -> tuple[Array, Array]:
+        """The rows and offsets of the cone program: the lines', then the points'."""
+        request, copies = self.request, [points.y]
+        if request.min_scr:
+            nu, count = points.hz / request.f0_hz, self.lines_allowed(points)[:, None, None]
+            copies = [points.y + count * paired_line(request.rx, ends, nu) for ends in PAIRINGS]
+        weight = 1 / (self._yardstick or np.ones_like)(points.hz)[:, None]
+        rows = [self.rows(y, angle_deg) * weight[..., None] for y in copies]
+        line_rows = corners.rows(self.basis)
+        offset_rows = [np.zeros((len(line_rows), 4)), *[offsets * weight] * len(rows)]
+        return np.concatenate([line_rows, *rows]), np.concatenate(offset_rows)
+
     def line_rows(self, lo: float, hi: float) -> Array:
         """The coordinates of Herm(Z^H m) at the corners, for each basis multiplier."""
-        corners = self.corners(lo, hi)
-        return np.stack([hermitian(adjoint(each), corners) for each in self.basis], axis=-1)
+        return self.corners(lo, hi).rows(self.basis)
 
     def rows(self, y: Array, angle_deg: Array) -> Array:
         """The coordinates of Herm(R(-t) m R(t) y) for each basis multiplier: (n, 4, unknowns)."""
         if not angle_deg.any():
             return np.stack([hermitian(each, y) for each in self.basis], axis=-1)
         products = rotated(self.basis[:, None], -angle_deg) @ y
-        return np.moveaxis(hermitian(np.eye(2), products), 0, -1)
+        return np.moveaxis(hermitian(EYE, products), 0, -1)
 
-    def _slacks(self, m: Array, probes: Probes, enough: float) -> tuple[Array, Array]:
-        allowance = 0.0 if self.exact else probes.allowance
-        found = least_over_angles(m, probes.y, self.request.angle_spread_deg, allowance, enough)
-        return found.bound, found.angle_deg
+    def corners(self, lo: float, hi: float) -> Corners:
+        f0, rx = self.request.f0_hz, self.request.rx
+        if self._yardstick is None:
+            return by_margin(f0, rx, lo, hi)
+        return by_phase(f0, rx, lo, hi, LINE_SHARE * self._yardstick(np.array([lo, hi])))
 
 
 def _settled(slack: float, bound: float, target: float | None) -> bool:

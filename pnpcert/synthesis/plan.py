@@ -8,11 +8,12 @@ from itertools import pairwise
 from pnpcert.certification.certificate import DeviceResult
 from pnpcert.certification.records import opened
 from pnpcert.certification.synthesis_record import Change
-from pnpcert.core.bands import Band, without
+from pnpcert.core.bands import Band, union, without
 from pnpcert.core.errors import PnpcertError
-from pnpcert.core.matrices import EYE
+from pnpcert.core.matrices import EYE, is_identity, unit
 from pnpcert.core.standard import Segment, Standard
 from pnpcert.synthesis.inequalities import Request
+from pnpcert.synthesis.round_numbers import rounded_down, rounded_up
 
 # An old multiplier is kept only this factor away from where it fails, so that it keeps a margin.
 _CLEARANCE = 1.25
@@ -20,10 +21,13 @@ _CLEARANCE = 1.25
 
 @dataclass(frozen=True)
 class Plan:
+    """The bands on which multipliers are to be chosen, and the segments that are settled."""
+
     open_bands: Sequence[Band]
     given: Sequence[Segment] = ()
     breaks_hz: Sequence[float] | None = None
-    passive_above_hz: float | None = None
+    fewest: bool = False
+    extending: bool = False
 
     def fixed_intervals(self) -> list[Band]:
         """The segments that the breaks make; none if they are to be chosen."""
@@ -35,16 +39,27 @@ class Plan:
             for interval in pairwise([lo, *(hz for hz in self.breaks_hz if lo < hz < hi), hi])
         ]
 
+    def passive_bands(self, band: Band) -> list[Band]:
+        """The parts of the band on which m = I is settled."""
+        passive = [each for each in self.given if asks_passivity(each)]
+        cut = [(max(each.from_hz, band[0]), min(each.to_hz, band[1])) for each in passive]
+        return union([(lo, hi) for lo, hi in cut if lo < hi])
 
-def new_plan(request: Request, breaks_hz: Sequence[float] | None, passive: float | None) -> Plan:
+
+def asks_passivity(segment: Segment) -> bool:
+    return is_identity(unit(segment.m))
+
+
+def new_plan(
+    request: Request, breaks_hz: Sequence[float] | None, passive: float | None, fewest: bool = False
+) -> Plan:
     lo, hi = request.band_hz
     if lo == 0:
         raise PnpcertError(
             "no strict certificate includes 0 Hz, where an island's angles all turn together: "
             "start --band above zero"
         )
-    if passive is not None and not 0 <= passive <= hi:
-        raise PnpcertError(f"--passive-above {passive:g} must lie between 0 and {hi:g} Hz")
+    _require_passive_possible(request, passive)
     top = hi if passive is None else passive
     if breaks_hz is not None:
         breaks_hz = sorted(set(breaks_hz))
@@ -53,38 +68,77 @@ def new_plan(request: Request, breaks_hz: Sequence[float] | None, passive: float
                 f"the break at {stray[0]:g} Hz is not inside {lo:g}-{top:g} Hz, "
                 "where multipliers are chosen: move it or drop it"
             )
-    if request.rx[0] == 0 and (passive is not None or lo <= request.f0_hz <= hi):
+    given = [] if passive is None else [Segment(passive, math.inf, EYE)]
+    return Plan([(lo, top)] if lo < top else [], given, breaks_hz, fewest)
+
+
+def _require_passive_possible(request: Request, passive: float | None) -> None:
+    lo, hi = request.band_hz
+    if passive is not None and not 0 <= passive <= hi:
+        raise PnpcertError(f"--passive-above {passive:g} must lie between 0 and {hi:g} Hz")
+    needs_loss = passive is not None or request.min_scr is not None or lo <= request.f0_hz <= hi
+    if request.rx[0] == 0 and needs_loss:
         raise PnpcertError(
             "R/X = 0 cannot pass strictly: a lossless line has no margin where m = I, nor under "
             "any m at the nominal frequency. Give --rx a least value above zero"
         )
-    given = [] if passive is None else [Segment(passive, math.inf, EYE)]
-    return Plan([(lo, top)] if lo < top else [], given, breaks_hz, passive)
 
 
-def extension_plan(old: Standard, results: Sequence[DeviceResult]) -> Plan:
-    """Keep every multiplier wherever all the types are shown to pass it."""
+def extension_plan(
+    old: Standard,
+    request: Request,
+    results: Sequence[DeviceResult],
+    passive: float | None = None,
+    fewest: bool = False,
+) -> Plan:
+    """Keep every multiplier wherever all the types are shown to pass it, and outside the band.
+
+    m = I is kept even where they do not, since cables and filters are covered only there. With
+    `passive`, it is held from that frequency up instead.
+    """
+    if passive is not None:
+        _require_passive_possible(request, passive)
     bottom, top = old.band_hz
     open_bands, given = [], []
-    for each in old.segments:
+    for each in _passive_from(old.segments, passive):
         trouble = [band for result in results for band in _not_held(result, old, each)]
-        if not trouble:
+        if not trouble or (asks_passivity(each) and each.from_hz >= (passive or 0)):
             given.append(each)
             continue
-        lo = float(f"{min(band[0] for band in trouble) / _CLEARANCE:.3g}")
-        hi = float(f"{max(band[1] for band in trouble) * _CLEARANCE:.3g}")
         start, stop = max(each.from_hz, bottom), min(each.to_hz, top)
-        if lo > start * _CLEARANCE:
-            given.append(Segment(each.from_hz, start := lo, each.m))
-        if hi < stop / _CLEARANCE:
-            given.append(Segment(stop := hi, each.to_hz, each.m))
+        lo = min(band[0] for band in trouble) / _CLEARANCE
+        hi = max(band[1] for band in trouble) * _CLEARANCE
+        start = rounded_down(lo) if lo > start * _CLEARANCE else start
+        stop = rounded_up(hi) if hi < stop / _CLEARANCE else stop
+        kept = ((each.from_hz, start), (stop, each.to_hz))
+        given += [Segment(a, b, each.m) for a, b in kept if a < b]
         open_bands.append((start, stop))
-    # Beyond the band, old segments stay only where they still touch.
-    if any(lo == bottom for lo, _ in open_bands):
-        given = [each for each in given if each.to_hz > bottom]
-    if any(hi == top for _, hi in open_bands):
-        given = [each for each in given if each.from_hz < top]
-    return Plan(open_bands, given)
+    return Plan(union(open_bands), given, fewest=fewest, extending=True)
+
+
+def _passive_from(segments: Sequence[Segment], hz: float | None) -> list[Segment]:
+    """The segments with m = I from `hz` up, and an edge there. Unchanged ones stay themselves."""
+    if hz is None:
+        return list(segments)
+    below = [each for each in segments if each.from_hz < hz]
+    above = [each for each in segments if each.to_hz > hz]
+    if below and below[-1].to_hz > hz:
+        below[-1] = Segment(below[-1].from_hz, hz, below[-1].m)
+    if above and above[0].from_hz == hz and all(map(asks_passivity, above)):
+        return below + above
+    return [*below, Segment(hz, math.inf, EYE)]
+
+
+def rejoined(old: Standard, segments: Sequence[Segment]) -> list[Segment]:
+    """The segments, with each old one restored that was only cut in pieces."""
+    segments = list(segments)
+    for each in old.segments:
+        parts = [p for p in segments if p.from_hz < each.to_hz and p.to_hz > each.from_hz]
+        inside = parts and (parts[0].from_hz, parts[-1].to_hz) == (each.from_hz, each.to_hz)
+        if inside and all((unit(part.m) == unit(each.m)).all() for part in parts):
+            first = segments.index(parts[0])
+            segments[first : first + len(parts)] = [each]
+    return segments
 
 
 def changes(old: Standard, new: Standard, results: Sequence[DeviceResult]) -> list[Change]:
@@ -95,7 +149,7 @@ def changes(old: Standard, new: Standard, results: Sequence[DeviceResult]) -> li
             replaced_by_hz=[
                 opened((part.from_hz, part.to_hz))
                 for part in new.segments
-                if each.from_hz <= part.from_hz < each.to_hz
+                if part.from_hz < each.to_hz and part.to_hz > each.from_hz
             ],
             needed_by=[result.name for result in results if _not_held(result, old, each)],
         )

@@ -13,9 +13,13 @@ from pnpcert.synthesis.segmenting import survey
 
 
 def remedies(
-    inequalities: Inequalities, band: Band, runs: Sequence[Sequence[float]], names: Sequence[str]
+    inequalities: Inequalities,
+    band: Band,
+    runs: Sequence[Sequence[float]],
+    names: Sequence[str],
+    extending: bool,
 ) -> list[str]:
-    """Narrower requests, or fewer types, for which multipliers exist on the samples."""
+    """Narrower requests, or fewer types, for which multipliers clear the scans' errors."""
     request = inequalities.request
     tests = [hz for run in runs[:6] for hz in (run[len(run) // 2], run[0], run[-1])]
 
@@ -28,7 +32,7 @@ def remedies(
         trials = ((value, replace(request, **{field: value})) for value in values)
         return next((value for value, trial in trials if clear(inequalities.under(trial))), None)
 
-    found = []
+    helps = []
     everyone = range(len(names))
     hopeless = {
         k for k in everyone if any(is_blocked(inequalities.only([k]), (f, f)) for f in tests)
@@ -36,17 +40,20 @@ def remedies(
     for left_out in [hopeless] if hopeless else [{k} for k in everyone]:
         rest = set(everyone) - left_out
         if rest and clear(inequalities.only(rest)):
-            found.append(f"Leave out {as_text.listed([names[k] for k in sorted(left_out)])}.")
+            helps.append(f"Leave out {as_text.listed([names[k] for k in sorted(left_out)])}.")
+
+    if extending:  # the rest is the old standard's to keep
+        return helps
 
     spreads = [s for s in (60, 45, 30, 20, 10, 5, 0) if s < request.angle_spread_deg]
-    if spreads and first("angle_spread_deg", [0]) is not None:
-        found.append(f"Narrow the angles: --angle-spread {first('angle_spread_deg', spreads)}.")
+    if request.min_scr is None and spreads and first("angle_spread_deg", [0]) is not None:
+        helps.append(f"Narrow the angles: --angle-spread {first('angle_spread_deg', spreads)}.")
 
     lo, hi = request.rx
     steps = [rx for rx in (0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 1, 2, 5) if lo < rx < hi]
     for ranges in ([(rx, hi) for rx in steps], [(lo, rx) for rx in reversed(steps)]):
         if isinstance(rx := first("rx", ranges), tuple):
-            found.append(f"Narrow the R/X range: --rx {rx[0]:g} {rx[1]:g}.")
+            helps.append(f"Narrow the R/X range: --rx {rx[0]:g} {rx[1]:g}.")
 
     free = without(request.band_hz, [(run[0], run[-1]) for run in runs])
     for a, b in sorted(free, key=lambda part: part[0] / part[1])[:1]:
@@ -54,11 +61,11 @@ def remedies(
         a = a if a == request.band_hz[0] else _two_digits(a * 1.15)
         b = b if b == request.band_hz[1] else _two_digits(b / 1.15)
         if a < b and not survey(inequalities, (a, b)).blocked:
-            found.append(
+            helps.append(
                 f"Narrow the band: --band {a:g} {b:g}. That only leaves the conflict unjudged, "
                 "and needs a study of its own."
             )
-    return found
+    return helps
 
 
 def _two_digits(hz: float) -> float:

@@ -1,4 +1,4 @@
-"""Choosing the segments: few of them, keeping most of the best attainable margin."""
+"""Whether any segments exist, and the fewest that keep most of the lowest attainable margin."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -11,6 +11,7 @@ from pnpcert.core.bands import Band
 from pnpcert.core.matrices import Array
 from pnpcert.core.standard import Segment
 from pnpcert.synthesis.inequalities import FEASIBLE, Inequalities
+from pnpcert.synthesis.round_numbers import round_edges
 
 Progress = Callable[[str, float], None]
 """Told the stage, and the share of it that is done."""
@@ -39,35 +40,28 @@ def share_done(hz: float, band: Band) -> float:
     return math.log1p(hz - band[0]) / math.log1p(band[1] - band[0])
 
 
-def round_edges(band: Band) -> list[float]:
-    """The ends of a band, and every number of three significant digits between them."""
-    lo, hi = band
-    decades = range(math.floor(math.log10(lo or hi / 1e4)) - 2, math.ceil(math.log10(hi)) - 2)
-    numbers = (float(f"{digits}e{power}") for power in decades for digits in range(100, 1000))
-    return [lo, *(hz for hz in numbers if lo * 1.0005 < hz < hi / 1.0005), hi]
-
-
 def survey(inequalities: Inequalities, band: Band, progress: Progress = silent) -> Survey:
     """Find the worst ceiling: the least, over narrow cells, of the best slack on that cell.
 
     A cell need not be solved if an earlier multiplier already keeps enough of the ceiling on it.
     """
-    edges, ceiling, k, m, halvings = round_edges(band), math.inf, 0, None, 0
+    edges = round_edges(band, range(100, 1000), sliver=1.0005)
+    ceiling, k, m, halvings = math.inf, 0, None, 0
     while k < len(edges) - 1:
         lo, hi = edges[k : k + 2]
         progress("Finding the best attainable margin", share_done(lo, band))
-        found = inequalities.solve(lo, hi, hint=m)
-        if found.slack < 10 * FEASIBLE:
+        solution = inequalities.solve(lo, hi, hint=m)
+        if solution.slack < 10 * FEASIBLE:
             if (halvings := halvings + 1) > _HALVINGS or hi - lo < 2e-4 * hi:
                 return Survey(0.0, edges, (lo, hi))
             edges.insert(k + 1, float(f"{(lo + hi) / 2:.10g}"))
             continue
-        m, ceiling = found.m, min(ceiling, found.slack)
+        m, ceiling = solution.m, min(ceiling, solution.slack)
         k = _reach(inequalities, m, edges, k, k + 1, KEPT * ceiling)
     return Survey(ceiling, edges, None)
 
 
-def chosen_segments(
+def fewest_segments(
     inequalities: Inequalities, edges: list[float], ceiling: float, progress: Progress = silent
 ) -> list[Segment]:
     """The fewest segments that keep KEPT of the ceiling, placed to keep more if that is free."""
@@ -89,9 +83,9 @@ def _grown(
         good, bad, m = start + 1, last + 1, None
         while bad - good > 1 + (good - start) // 50 * (bad <= last):
             trial = last if bad > last else (good + bad) // 2
-            found = inequalities.solve(edges[start], edges[trial], level, hint=m)
-            if found.slack >= level:
-                m = found.m
+            solution = inequalities.solve(edges[start], edges[trial], level, hint=m)
+            if solution.slack >= level:
+                m = solution.m
                 good = _reach(inequalities, m, edges, start, trial, level)
             else:
                 bad = trial

@@ -40,8 +40,10 @@ def semidefinite_optimum(admittances, hz, rx=(0.02, 1.0)):
     return t.value
 
 
-@pytest.mark.parametrize("spread", [0, 25, 90])
-def test_types_on_their_own_frequencies_and_units_hold_on_a_dense_grid(spread):
+@pytest.mark.parametrize(
+    ("spread", "fewest"), [(0, True), (25, True), (90, True), (25, False), (90, False)]
+)
+def test_types_on_their_own_frequencies_and_units_hold_on_a_dense_grid(spread, fewest):
     models = [
         droop_model(),
         droop_model(p=1, q=0.3, kp=0.02),
@@ -52,8 +54,8 @@ def test_types_on_their_own_frequencies_and_units_hold_on_a_dense_grid(spread):
         device(Spectrum(hz, scale * model.admittance(hz)))
         for model, hz, scale in zip(models, grids, (1, 1e-4, 50), strict=True)
     ]
-    standard = synthesize(types, angle_spread_deg=spread).standard
-    assert standard.band_hz == (1, 500) and len(standard.segments) <= 7
+    standard = synthesize(types, angle_spread_deg=spread, fewest_segments=fewest).standard
+    assert standard.band_hz == (1, 500) and len(standard.segments) <= (7 if fewest else 20)
     for admittance in [m.admittance for m in models] + [
         lambda f, r=r: line(f, r) for r in (0.02, 0.3, 1)
     ]:
@@ -69,9 +71,9 @@ def test_fixed_breaks_reach_the_optimum_of_the_plain_sdp():
 
 
 @pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
-def test_chosen_segments_keep_half_of_the_ceiling():
+def test_the_fewest_segments_keep_half_of_the_ceiling():
     point = droop(WIDE, kp=0.016, kq=0.028)
-    found = synthesize(device(point), angle_spread_deg=0)
+    found = synthesize(device(point), angle_spread_deg=0, fewest_segments=True)
     near = np.flatnonzero((WIDE > 24) & (WIDE < 60))[::2]
     ceiling = min(semidefinite_optimum(point.admittance[k : k + 2], WIDE[k : k + 2]) for k in near)
     assert found.certificate.devices[0].margin >= ceiling / 2 > 0
@@ -196,7 +198,8 @@ def test_extending_keeps_all_that_it_can():
     old, new = device(droop(), name="old"), device(droop(kp=0.005, kq=0.03), name="new")
     assert synthesize(old, extend=THREE).certificate.synthesis.changes == []
     failing = check(new, THREE).devices[0].violations_hz
-    found = synthesize([old, new], extend=THREE)
+    # The new type is not passive just above 30 Hz, where the old m = I begins.
+    found = synthesize([old, new], extend=THREE, passive_above_hz=35)
     assert failing and check([old, new], found.standard).verdict == "pass"
     changed = [change.segment_hz for change in found.certificate.synthesis.changes]
     assert 0 < len(changed) < 3
