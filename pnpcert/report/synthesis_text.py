@@ -51,7 +51,7 @@ def _tolerated(tolerances: Sequence[Tolerance]) -> str:
         else:
             groups.append((each.band_hz, [each.scan_error]))
     parts = [f"{_rounded_down(min(shares))} on {as_text.hertz([band])}" for band, shares in groups]
-    return f"A scan error of up to {', '.join(parts)}, for these types."
+    return f"A total scan error of up to {', '.join(parts)}, for these types."
 
 
 def _rounded_down(share: float) -> str:
