@@ -68,9 +68,11 @@ def _standard(document: dict[str, Any], is_the_given_one: bool) -> Verification:
 
 def _proof(proof: proofs.Proof, folder: Path) -> Verification:
     intervals = [each.interval_hz for each in proof.contradictions]
+    ratio = "" if proof.min_scr is None else f", at a short-circuit ratio of {proof.min_scr:g}"
     claim = (
         f"No one multiplier serves these types and lines at {as_text.hertz(intervals)}, for R/X "
-        f"{as_text.interval(closed(proof.rx))} and {as_text.angles(proof.angle_spread_deg)}. "
+        f"{as_text.interval(closed(proof.rx))} and {as_text.angles(proof.angle_spread_deg)}"
+        f"{ratio}. "
         "It takes the scans, and the straight lines between their samples, as exact."
     )
     scans = [find(record, folder) for record in proof.devices]

@@ -85,7 +85,7 @@ def _recheck(
     if stored.synthesis is not None:
         problems += (
             f"synthesis.{name} is not the standard's"
-            for name in Scope.__struct_fields__
+            for name in (*Scope.__struct_fields__, "min_scr")
             if getattr(stored.synthesis, name) != getattr(record, name)
         )
     _describe(outcome, stored, None if stored.assumptions == assumptions else assumptions)

@@ -22,18 +22,27 @@ _KINDS = {
     "sidecar": ReadOptions,
     "network": NetworkFile,
 }
+_MIN_SCR_BY_VERSION = {
+    "if": {"properties": {"version": {"const": 2}}},
+    "then": {"required": ["min_scr"], "properties": {"min_scr": {"type": "number"}}},
+    "else": {"properties": {"min_scr": {"type": "null"}}},
+}
 
 
 def schema_files() -> dict[str, bytes]:
-    found = {}
+    schemas = {}
     for name, kind in _KINDS.items():
         schema = msgspec.json.schema(kind)
         root = schema["$defs"].pop(kind.__name__)
         if "format" in root["properties"] and "version" in root["properties"]:
             root["required"] = sorted({*root["required"], "format", "version"})
+        if kind is StandardFile:
+            root |= _MIN_SCR_BY_VERSION
         dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
-        found[f"{name}.schema.json"] = files.to_json({**dialect, **root, "$defs": schema["$defs"]})
-    return found
+        schemas[f"{name}.schema.json"] = files.to_json(
+            {**dialect, **root, "$defs": schema["$defs"]}
+        )
+    return schemas
 
 
 if __name__ == "__main__":

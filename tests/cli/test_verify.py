@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 
 from pnpcert import __version__, read_scan, read_standard, verify
-from tests.support.devices import SAMPLES, THREE_SEGMENT, line, turned
+from pnpcert.certification.first_release import is_its_margin
+from pnpcert.documents.envelope import read_certificate
+from tests.support.devices import ROOT, SAMPLES, THREE_SEGMENT, line, plain_margin, turned
 from tests.support.followers import write_follower, write_standard
 
 
@@ -281,3 +283,41 @@ def test_a_different_verdict_from_an_earlier_release_is_said_exactly(run, issued
     shown = run("verify", issued / "out/c.json")
     assert shown.code == 1 and "of release 0.1.0, gives droop_steep the verdict PASS" in shown.out
     assert f"this release ({__version__}) reaches a different verdict: FAIL" in shown.out
+
+
+RELEASED = ROOT / "tests" / "frozen" / "release_0.1.0"
+"""Written by that release, from a noisy scan in ohms. The margin and a term lie between samples."""
+
+
+@pytest.mark.parametrize("name", ["certificate", "proof"])
+def test_what_the_first_release_wrote_verifies(run, name):
+    assert run("verify", RELEASED / f"{name}.json").code == 0
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        lambda c: scale_margins(c["devices"][0], 1.00001),
+        lambda c: c["devices"][0].update(options={**c["devices"][0]["options"], "unit": "pu"}),
+        lambda c: c["devices"][0].update(name="another"),
+        lambda c: c["devices"][0].update(survives_gain_error=0.05),
+        lambda c: c["devices"][0].update(required_scr=0.0),
+        lambda c: c["devices"][0].update(rating_mva=100.0),
+        lambda c: c["devices"][0]["points"][0].update(p_pu=1.0),
+        lambda c: c["standard"].update(band_hz=[1, 1000]),
+    ],
+)
+def test_a_changed_certificate_of_the_first_release_does_not_verify(run, tmp_path, edit):
+    path = shutil.copytree(RELEASED, tmp_path / "old") / "certificate.json"
+    edited(path, edit)
+    assert run("verify", path).code == 1
+
+
+def test_the_true_margin_of_another_sample_is_not_the_first_releases_margin():
+    stored = read_certificate(RELEASED / "certificate.json").devices[0]
+    point = read_scan(RELEASED / stored.file, stored.options).points[0]
+    standard = read_standard(RELEASED / "standard.json")
+    assert is_its_margin(stored.margin, stored.worst_hz, point, standard)
+    higher = plain_margin(standard.segments[-1].m, point.admittance[-1])
+    assert higher > stored.margin and not is_its_margin(higher, 400.0, point, standard)
+    assert not is_its_margin(None, None, point, standard)
