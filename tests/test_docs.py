@@ -86,7 +86,10 @@ def test_the_commands_of_a_page_run_and_its_links_lead_somewhere(run, monkeypatc
 def test_the_samples_are_what_their_commands_write_and_their_page_says(run, monkeypatch):
     follow(SAMPLES / "README.md", run, monkeypatch)
     rows = re.findall(r"\| `(.+)` \| .+ \| (\w+) \|", (SAMPLES / "README.md").read_text())
-    assert {name for name, _ in rows} == {path.name for path in SAMPLES.iterdir()} - {"README.md"}
+    assert {name for name, _ in rows} == {path.name for path in SAMPLES.iterdir()} - {
+        "README.md",
+        "grid.json",
+    }
     for name, verdict in rows:
         shipped, fresh = (read_scan(folder / name) for folder in (SAMPLES, Path("sample_spectra")))
         for a, b in zip(shipped.points, fresh.points, strict=True):

@@ -99,8 +99,9 @@ def test_motulator_files(outside_scans):
 
 def test_motulator_unit_shares_a_standard_with_the_droop_inverter(run, outside_scans):
     scans = (outside_scans / "motulator/psc_p50_native.csv", SAMPLES / "droop.h5")
+    assert run("synthesize", *scans, "--fewest-segments", "-o", "few.json").code == 0
     assert run("synthesize", *scans).code == run("check", *scans, "--m", "standard.json").code == 0
-    standard = read_standard("standard.json")
+    standard = read_standard("few.json")
     assert (standard.band_hz, standard.angle_spread_deg) == ((1, 1000), 90) and len(
         standard.segments
     ) <= 3

@@ -1,13 +1,14 @@
 """Judge devices against a standard."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
 from pnpcert.api.inputs import Scan, Scans, as_device, listed, require_share
 from pnpcert.certification.certificate import Certificate, DeviceResult
 from pnpcert.certification.verdict import certify, judge
+from pnpcert.core.blas import one_thread
 from pnpcert.core.errors import PnpcertError
 from pnpcert.core.files import PathLike
 from pnpcert.core.reading import ReadOptions
@@ -15,8 +16,10 @@ from pnpcert.core.spectrum import Device, Spectrum
 from pnpcert.core.standard import Standard
 from pnpcert.documents.standard_file import load
 
+Progress = Callable[[str, float], None]
+
 _MOST_WORKERS = 4
-PARALLEL_FROM = 200
+PARALLEL_FROM = 32
 """A batch of this many scans repays the start of worker processes."""
 
 
@@ -26,41 +29,99 @@ def check(
     *,
     options: ReadOptions | None = None,
     scan_error: float = 0.0,
+    channel_skew_s: float = 0.0,
+    progress: Progress | None = None,
 ) -> Certificate:
-    """Judge each scan against the standard, with no solver.
+    """Judge each scan against a standard, with no solver.
 
-    `scan_error` is a known accuracy as a share (0.01 is 1%) that the margin must exceed. A scan
-    that cannot be read gets the verdict "error"; a standard that cannot be used raises.
+    The test is that of Vorobev, Gorbunov, Chen, Bialek and Chaudhuri, "Plug-and-Play Stability
+    Certificates Compliant with Black-Box Models of Devices", on a rational fit of each scan.
+
+    Args:
+        scans: A path, a `Device` or a `Spectrum`, or a sequence of them. Each is one device type.
+        standard: A `Standard`, or the path of its file.
+        options: What the files do not say of themselves. By default nothing.
+        scan_error: The scans' known accuracy, as a share of the admittance: 0.01 is 1%. The
+            margin must exceed it, beside the noise that is measured. Default 0.
+        channel_skew_s: The most by which the voltage and current channels may be delayed against
+            each other, in seconds. Default 0.
+        progress: Called with a stage and the share of the work that is done. By default none.
+
+    Returns:
+        The certificate. A scan that cannot be read gets the verdict "error" in it.
+
+    Raises:
+        PnpcertError: If the standard or an argument cannot be used.
     """
     require_share(scan_error)
+    if not 0 <= channel_skew_s <= 1:
+        raise PnpcertError(f"the channel skew is {channel_skew_s:g} s: it must be 0 to 1 s")
     loaded = load(standard)
-    results = [judged(scan, loaded.standard, options, scan_error) for scan in listed(scans)]
-    return certify(results, *loaded, scan_error)
+    results = _in_turn(
+        listed(scans), loaded.standard, options, scan_error, channel_skew_s, progress
+    )
+    return certify(results, *loaded, scan_error, channel_skew_s)
 
 
 def judged_on_all_cores(
-    paths: Sequence[str], standard: Standard, options: ReadOptions | None, scan_error: float
+    paths: Sequence[str],
+    standard: Standard,
+    options: ReadOptions | None,
+    scan_error: float,
+    skew_s: float = 0.0,
+    progress: Progress | None = None,
 ) -> list[DeviceResult]:
     """For the command line alone: a caller's own script may not be safe to start again."""
-    task = partial(judged, standard=standard, options=options, scan_error=scan_error)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     workers = min(cores or 1, _MOST_WORKERS)
     if len(paths) < PARALLEL_FROM or workers < 2:
-        return list(map(task, paths))
+        return _in_turn(paths, standard, options, scan_error, skew_s, progress)
     from concurrent.futures import ProcessPoolExecutor
 
+    task = partial(judged, standard=standard, options=options, scan_error=scan_error, skew_s=skew_s)
+    results = []
     with ProcessPoolExecutor(workers) as pool:
-        return list(pool.map(task, paths, chunksize=25))
+        for result in pool.map(task, paths, chunksize=PARALLEL_FROM // _MOST_WORKERS):
+            results.append(result)
+            if progress:
+                progress("Judging the scans", len(results) / len(paths))
+    return results
+
+
+def _in_turn(
+    scans: Sequence[Scan],
+    standard: Standard,
+    options: ReadOptions | None,
+    scan_error: float,
+    skew_s: float,
+    progress: Progress | None,
+) -> list[DeviceResult]:
+    results: list[DeviceResult] = []
+
+    def of_all(stage: str, share: float) -> None:
+        if progress:
+            progress(stage, (len(results) + share) / len(scans))
+
+    for scan in scans:
+        results.append(judged(scan, standard, options, scan_error, skew_s, of_all))
+    return results
 
 
 def judged(
-    scan: Scan, standard: Standard, options: ReadOptions | None, scan_error: float
+    scan: Scan,
+    standard: Standard,
+    options: ReadOptions | None,
+    scan_error: float,
+    skew_s: float = 0.0,
+    progress: Progress | None = None,
 ) -> DeviceResult:
     """The verdict on one scan. Nothing that goes wrong with it may stop the others."""
     file = None if isinstance(scan, Device | Spectrum) else os.fspath(scan)
     name = Path(file).stem if file is not None else getattr(scan, "name", "device")
     try:
-        return judge(as_device(scan, options), standard, scan_error)
+        device = as_device(scan, options)
+        with one_thread():
+            return judge(device, standard, scan_error, skew_s, progress)
     except PnpcertError as error:
         message = str(error)
     except Exception as error:

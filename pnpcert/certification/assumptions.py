@@ -1,46 +1,74 @@
 """What a certificate assumes, in plain lines."""
 
-import math
 from collections.abc import Sequence
 
 from pnpcert.certification.certificate import DeviceResult
 from pnpcert.core import as_text
-from pnpcert.core.bands import union
+from pnpcert.core.bands import Band, union
 from pnpcert.core.matrices import is_identity
 from pnpcert.core.reading import phrase
 from pnpcert.core.standard import Standard, stretches
 
+SLOW_MODES_HZ = 1.0
+"""A band that starts no higher leaves out only what a power-flow study covers."""
+
 
 def assumptions(
-    standard: Standard, devices: Sequence[DeviceResult], scan_error: float
+    standard: Standard, devices: Sequence[DeviceResult], scan_error: float, skew_s: float = 0.0
 ) -> list[str]:
     points = [point for device in devices for point in device.points]
-    if points and all(point.reach_hz == (0, None) for point in points):
-        band = "Frequencies: the condition holds from 0 Hz to infinity, with no limit assumed."
-    else:
-        band = (
-            f"Band: judged on {as_text.hertz([standard.band_hz])} in the dq frame. "
-            "It is assumed that no mode crosses into instability outside it; below it lies the "
-            "operator's power-flow study."
-        )
     lines = [
-        band,
-        f"Network: every line and impedance load is a series RL element with R/X "
-        f"{as_text.interval(standard.rx)}, and every other device passes this same standard.",
+        band_assumption(standard.band_hz),
+        _network(standard),
         _angles(standard.angle_spread_deg),
         "Operating points: small-signal, at the listed points only, not at every point between.",
         _capacitance(standard),
     ]
     if any(point.stiff_source.evidence == "scan" for point in points):
         lines += [
-            "Stiff source: a scanned device is stable alone on a stiff source. The evidence is "
-            "that its voltage-source scan settled.",
-            "Samples: no resonance narrower than their spacing hides between them, "
-            "below their noise.",
+            "Stiff source: a scanned device is stable alone on a stiff source. A mode that lies "
+            "beyond its scan, or that the scan's error hides, would not be seen.",
+            "Samples: no resonance lies between them that moves at most one of them by more than "
+            "the scan's error.",
+            _accuracy(scan_error, skew_s),
         ]
-    if scan_error:
-        lines.append(f"Accuracy: each scan is within the declared {100 * scan_error:g}%.")
     return lines + _conventions(devices)
+
+
+def band_assumption(band: Band) -> str:
+    below = (
+        "below it lies the operator's power-flow study"
+        if band[0] <= SLOW_MODES_HZ
+        else f"swing and control modes below {as_text.number(band[0])} Hz need a study of their own"
+    )
+    return (
+        f"Band: judged on {as_text.hertz([band])} in the dq frame. It is assumed that no mode "
+        f"crosses into instability outside it; {below}."
+    )
+
+
+def _network(standard: Standard) -> str:
+    rx = as_text.interval(standard.rx)
+    if standard.min_scr:
+        return (
+            f"Network: the short-circuit ratio is that of one unit behind a series RL line with "
+            f"R/X {rx}, counted as 1/X. Nearby followers, loads and capacitors share a grid's "
+            "strength, so only `pnpcert strength` speaks for a whole grid."
+        )
+    return (
+        f"Network: every line and impedance load is a series RL element with R/X {rx}, and every "
+        "other device passes this same standard."
+    )
+
+
+def _accuracy(scan_error: float, skew_s: float) -> str:
+    declared = [f"an error of {100 * scan_error:g}%"] * bool(scan_error)
+    declared += [f"a channel skew of {1e6 * skew_s:g} microseconds"] * bool(skew_s)
+    stated = f"Declared: {' and '.join(declared)}." if declared else "None is declared."
+    return (
+        "Accuracy: noise is measured from the scan, but a smooth gain error or a delay between its "
+        f"channels cannot be. Each must be less than what the pass is said to survive. {stated}"
+    )
 
 
 def _angles(spread_deg: float) -> str:
@@ -55,13 +83,7 @@ def _angles(spread_deg: float) -> str:
 
 
 def _capacitance(standard: Standard) -> str:
-    passive = union(
-        [
-            (lo, hi)
-            for lo, hi, m in stretches(standard, (0, math.inf))
-            if is_identity(m) and lo < standard.band_hz[1]
-        ]
-    )
+    passive = union([(lo, hi) for lo, hi, m in stretches(standard) if is_identity(m)])
     covered = f"covered only where m = I, on {as_text.hertz(passive)}" if passive else "not covered"
     return (
         f"Shunt capacitance (cables, filters, line charging): {covered}; series capacitors alike."

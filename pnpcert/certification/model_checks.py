@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from pnpcert.certification.margin_curve import MarginCurve, margin_curve
-from pnpcert.certification.rescan import rescan_frequencies
 from pnpcert.core import limits
 from pnpcert.core.bands import Band
 from pnpcert.core.spectrum import Spectrum, resampled
@@ -17,27 +16,28 @@ from pnpcert.criterion.margin import ROUNDING, margin
 
 # Toward 0 and infinity a sound margin fades to nothing, so there it need only not be negative.
 _FADED = -1e-9
+_MOST_REFINEMENTS = 8
 
 
 def sampled_margin_curve(
-    point: Spectrum, standard: Standard, scan_error: float
+    point: Spectrum, standard: Standard, scan_error: float = 0.0, skew_s: float = 0.0
 ) -> tuple[Spectrum, MarginCurve]:
-    """The trace of a scan as it is, or of a model sampled until the band is settled."""
+    """The margin curve of a scan as it is, or of a model sampled until the band is settled."""
     if point.model is None:
-        return point, margin_curve(point, standard, scan_error)
-    hz = point.model.frequencies(*standard.band_hz)
-    for lo, hi, m in stretches(standard):
-        critical = crossings(point.model, m)
-        hz = merged(np.r_[lo, hi], np.r_[hz, critical[(critical > lo) & (critical < hi)]])
-    for _ in range(8):
+        return point, margin_curve(point, standard, scan_error, skew_s)
+    breaks = np.array([edge for lo, hi, _ in stretches(standard) for edge in (lo, hi)])
+    hz = merged(breaks, point.model.frequencies(*standard.band_hz))
+    for _ in range(_MOST_REFINEMENTS):
         point = resampled(point, hz)
-        found = margin_curve(point, standard)
-        if found.held.all() or found.violated.any():
+        curve = margin_curve(point, standard)
+        if curve.held.all() or curve.violated.any():
             break
-        hz = merged(hz, rescan_frequencies(found, standard.f0_hz))
+        hz = merged(hz, np.linspace(curve.hz[~curve.held, 0], curve.hz[~curve.held, 1], 5).ravel())
         if len(hz) > limits.SAMPLES:
             break
-    return point, margin_curve(point, standard, scan_error) if scan_error else found
+    if scan_error or skew_s:
+        curve = margin_curve(point, standard, scan_error, skew_s)
+    return point, curve
 
 
 def reach(model: StateSpace, standard: Standard) -> Band:
@@ -57,7 +57,7 @@ def reach(model: StateSpace, standard: Standard) -> Band:
             finite = np.isfinite(hz)
             y = np.where(finite[:, None, None], model.admittance(np.where(finite, hz, 1)), model.d)
             floor = np.where((hz > strict[0]) & (hz < strict[1]), ROUNDING, _FADED)
-            holds = np.logical_and.accumulate([margin(m, each) for each in y] > floor)
+            holds = np.logical_and.accumulate(margin(m, y) > floor)
             edge = float(hz[holds][-1]) if holds.any() else edge
             if not holds.all():
                 break

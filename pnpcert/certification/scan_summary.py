@@ -6,7 +6,8 @@ from pnpcert.certification.records import Record
 from pnpcert.core.bands import Band, bands
 from pnpcert.core.spectrum import Spectrum
 from pnpcert.criterion.margin import nonpassive_bands
-from pnpcert.estimation.spans import SAFETY, spans_of
+from pnpcert.estimation.scan_fit import distances, fit_of
+from pnpcert.estimation.spans import too_wide
 from pnpcert.estimation.stiff_source import StiffSource, stiff_source
 
 
@@ -25,18 +26,19 @@ class ScanSummary(Record, frozen=True, kw_only=True):
 
 def summarize_scan(point: Spectrum, label: str, f0_hz: float) -> ScanSummary:
     hz = point.frequency_hz
-    spans = spans_of(point, f0_hz)
-    width = np.diff(spans.hz)[:, 0]
-    beside = np.maximum(np.r_[0, width[:-1]], np.r_[width[1:], 0])
-    gaps = (spans.blind | (width > 4 * beside)) & (point.model is None)
+    fit = None if point.model else fit_of(point)
+    width = np.diff(hz)
+    beside = np.maximum(np.append(0, width[:-1]), np.append(width[1:], 0))
+    gaps = too_wide(hz[:-1], hz[1:], f0_hz) | (width > 4 * beside) | (fit is None)
+    noise = 0.0 if point.model else None
+    if fit is not None:
+        noise = float(np.median(distances(fit.free.misfit)) / np.sqrt(fit.free.free_share))
     return ScanSummary(
         label=label,
         samples=len(hz),
         band_hz=(float(hz[0]), float(hz[-1])),
-        gaps_hz=bands(spans.hz[:, 0], spans.hz[:, 1], gaps),
-        noise=float(np.median(spans.noise / spans.size) / SAFETY)
-        if not spans.blind.all()
-        else None,
+        gaps_hz=[] if point.model else bands(hz[:-1], hz[1:], gaps),
+        noise=noise,
         measured_error=float(point.error.max()),
         nonpassive_hz=nonpassive_bands(hz, point.admittance),
         stiff_source=stiff_source(point),

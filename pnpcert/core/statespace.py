@@ -7,7 +7,11 @@ import numpy as np
 
 from pnpcert.core import limits
 from pnpcert.core.errors import PnpcertError
-from pnpcert.core.matrices import Array, frobenius, inverse
+from pnpcert.core.matrices import Array, adjoint
+from pnpcert.core.straight_pieces import straight_pieces
+
+_LARGE = 32
+"""Beyond this many states a triangular form repays its cost."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,33 +47,54 @@ class StateSpace:
         n = len(self.a)
         s = 2j * np.pi * np.asarray(hz, dtype=float)
         y = np.empty((len(s), 2, 2), dtype=complex)
-        step = max(1, 2**20 // max(1, n * n))
+        response = self._by_triangle if n > _LARGE else self._by_solving
+        step = max(1, 2**20 // max(1, n * min(n, _LARGE)))
         for k in range(0, len(s), step):
-            shifted = s[k : k + step, None, None] * np.eye(n) - self.a
-            try:
-                y[k : k + step] = self.c @ np.linalg.solve(shifted, self.b[None]) + self.d
-            except np.linalg.LinAlgError:
-                # Exactly on an undamped pole: step off it, where Y is large but finite.
-                nudge = 1e-9 * (1 + np.abs(s[k : k + step, None, None])) * np.eye(n)
-                y[k : k + step] = self.c @ np.linalg.solve(shifted + nudge, self.b[None]) + self.d
+            y[k : k + step] = response(s[k : k + step]) + self.d
         return y
+
+    def _by_solving(self, s: Array) -> Array:
+        eye = np.eye(len(self.a))
+        try:
+            return self.c @ np.linalg.solve(s[:, None, None] * eye - self.a, self.b[None])
+        except np.linalg.LinAlgError:
+            nudged = _off_the_pole(s)[:, None, None]
+            return self.c @ np.linalg.solve(nudged * eye - self.a, self.b[None])
+
+    @cached_property
+    def _triangular(self) -> tuple[Array, Array, Array]:
+        """A, B and C in a basis that makes A triangular, which is exact for repeated poles too."""
+        from scipy.linalg import matrix_balance, rsf2csf, schur
+
+        balanced, (scale, _) = matrix_balance(self.a, permute=False, separate=True)
+        triangle, basis = rsf2csf(*schur(balanced))
+        return triangle, adjoint(basis) @ (self.b / scale[:, None]), (self.c * scale) @ basis
+
+    def _by_triangle(self, s: Array) -> Array:
+        """Back substitution at all frequencies at once: n squared each, not n cubed."""
+        triangle, b, c = self._triangular
+        poles = np.diag(triangle)
+        s = np.where(np.isin(s, poles), _off_the_pole(s), s)
+        x, both = np.tile(b, len(s)), np.repeat(s, 2)
+        for stop in range(len(x), 0, -_LARGE):
+            start = max(stop - _LARGE, 0)
+            x[start:stop] += triangle[start:stop, stop:] @ x[stop:]
+            for k in reversed(range(start, stop)):
+                x[k] += triangle[k, k + 1 : stop] @ x[k + 1 : stop]
+                x[k] /= both - poles[k]
+        return (c @ x).reshape(2, len(s), 2).swapaxes(0, 1)
 
     def frequencies(self, lo: float, hi: float, tolerance: float = 5e-5) -> Array:
         """Frequencies on [lo, hi] Hz between which Y or Z is straight to within `tolerance`."""
         start = lo or hi * 1e-5
         hz = np.geomspace(start, hi, max(16, int(40 * np.log10(hi / start))))
         hz = merged(np.r_[lo, hi], np.r_[hz, around(self.poles, lo, hi)])
-        left, right = hz[:-1], hz[1:]
-        found = [hz]
-        for _ in range(10):
-            middle = (left + right) / 2
-            y = [self.admittance(f) for f in (left, middle, right)]
-            bent = np.fmin(_bend(*y), _bend(*map(inverse, y))) > tolerance
-            found.append(middle[bent])
-            left, right = np.r_[left[bent], middle[bent]], np.r_[middle[bent], right[bent]]
-            if not 0 < len(left) < limits.SAMPLES // 20:
-                break
-        return np.unique(np.concatenate(found))
+        return straight_pieces(self.admittance, hz, tolerance).hz
+
+
+def _off_the_pole(s: Array) -> Array:
+    """Exactly on an undamped pole: step off it, where Y is large but finite."""
+    return s + 1e-9 * (1 + np.abs(s))
 
 
 def around(poles: Array, lo: float, hi: float) -> Array:
@@ -80,16 +105,12 @@ def around(poles: Array, lo: float, hi: float) -> Array:
     return near[(near > lo) & (near < hi)]
 
 
-def _bend(left: Array, middle: Array, right: Array) -> Array:
-    with np.errstate(all="ignore"):
-        return frobenius(middle - (left + right) / 2) / frobenius(middle)
-
-
 def merged(kept: Array, added: Array) -> Array:
     """The sorted union of two sets of frequencies, less any added one that all but repeats."""
-    kept, added = np.unique(kept), np.unique(added)
+    kept, added = np.sort(kept), np.sort(added)
+    kept = kept[np.diff(kept, prepend=-np.inf) > 0]
     added = added[np.diff(added, prepend=-np.inf) > 1e-8 * added]
-    fence = np.r_[-np.inf, kept, np.inf]
+    fence = np.concatenate([[-np.inf], kept, [np.inf]])
     above = np.searchsorted(fence, added)
     distance = np.minimum(fence[above] - added, added - fence[above - 1])
-    return np.union1d(kept, added[distance > 1e-8 * added])
+    return np.sort(np.concatenate([kept, added[distance > 1e-8 * added]]))

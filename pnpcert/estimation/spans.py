@@ -1,8 +1,8 @@
-"""What a scan says about the frequencies between its samples.
+"""The estimated curve, cut into spans on which it is straight, each with its uncertainty.
 
 If both ends of a span pass under one multiplier, so does the straight line between them, drawn
-in Y or in Z. The true curve is taken to lie within a radius of that line, made of its estimated
-bend and the scan's estimated noise. A span holds when both of its ends clear that radius.
+in Y or in Z. The true curve is taken to lie within a radius of that line, made of the curve's
+bend, the scan's noise and its known error. A span holds when both of its ends clear that radius.
 """
 
 from collections.abc import Sequence
@@ -11,14 +11,23 @@ from typing import NamedTuple
 import numpy as np
 
 from pnpcert.core.bands import Band
-from pnpcert.core.matrices import EYE_COORDINATES, Array, frobenius, gram, greatest, inverse
+from pnpcert.core.blas import one_thread
+from pnpcert.core.matrices import (
+    EYE_COORDINATES,
+    Array,
+    gram,
+    greatest,
+    inverse,
+    norm,
+)
 from pnpcert.core.spectrum import Spectrum
+from pnpcert.core.statespace import around, merged
+from pnpcert.core.straight_pieces import StraightPieces, straight_pieces
 from pnpcert.criterion.margin import ROUNDING
-from pnpcert.estimation import differences
-from pnpcert.estimation.peaks import hidden_peaks
+from pnpcert.estimation import growth, thresholds
+from pnpcert.estimation.rational import Rational
+from pnpcert.estimation.scan_fit import as_matrices, distances, fit_of, is_unresolved
 
-SAFETY = 2.0
-"""The factor on both estimates."""
 # A scan that stops this close to a band edge, relatively, reaches it but for printed digits.
 _EDGE_TOLERANCE = 1e-5
 
@@ -31,37 +40,31 @@ class Probes(NamedTuple):
     allowance: Array
     """A Hermitian matrix, in coordinates."""
     sampled: Array
-    """False where y is interpolated."""
+    """True at the frequency of a sample."""
 
 
 class Spans(NamedTuple):
-    """One row for each interval between neighbouring samples."""
+    """One row for each span. Every sample is the end of one, and most have more between them."""
 
     hz: Array
     """(n, 2): the two ends."""
     y: Array
-    """(n, 2, 2, 2): the admittance at the two ends, over `scale`."""
+    """(n, 2, 2, 2): the curve at the two ends, over `scale`."""
     scale: Array
     in_z: Array
-    """True where the line is drawn in Z, which is the smoother there."""
+    """True where the line is drawn in Z, which is the straighter there."""
     bend: Array
     """How far the middle of the curve may be from the line, in the line's own quantity."""
     noise: Array
-    """How far the samples may be from the curve, in the same quantity."""
+    """How far the truth may be from the curve, as a share of ||Y||."""
     error: Array
     """The declared or measured error, as a share of ||Y||."""
     blind: Array
-    """True where nothing can be said: too wide, or too few samples to estimate anything."""
-    peak_hz: Array
-    """Where a resonance hides inside the span; zero where none shows."""
-    smooth: Array
-    """True where `noise` is known to be the curve's own sharpness, and not error."""
-
-    @property
-    def size(self) -> Array:
-        """The size of the line's own quantity, at the start of each span."""
-        start = self.y[:, 0]
-        return np.fmax(frobenius(np.where(self.in_z[:, None, None], inverse(start), start)), 1e-150)
+    """True where nothing can be said: in a hole, a short scan or an unresolved resonance."""
+    sample: Array
+    """(n, 2): the number of the sample at each end, or -1."""
+    sparse: Array
+    """True where more samples would lower `noise`."""
 
     def value(self, span: Array, hz: Array) -> Array:
         """The admittance over `scale` at each frequency, on the line of its span."""
@@ -70,27 +73,35 @@ class Spans(NamedTuple):
         between = np.flatnonzero((hz != lo) & (hz != hi))
         if len(between):
             u = ((hz - lo)[between] / (hi - lo)[between])[:, None, None]
-            ends, in_z = self.y[span[between]], self.in_z[span[between], None, None]
-            ends = np.where(in_z[:, None], inverse(ends), ends)
+            ends, in_z = self.y[span[between]], self.in_z[span[between]]
+            ends[in_z] = inverse(ends[in_z])
             line = (1 - u) * ends[:, 0] + u * ends[:, 1]
-            y[between] = np.nan_to_num(np.where(in_z, inverse(line), line), posinf=0, neginf=0)
+            line[in_z] = np.nan_to_num(inverse(line[in_z]), posinf=0, neginf=0)
+            y[between] = line
         return y
 
     def probes(self, span: Array, hz: Array, bend: Array | float = 1.0) -> Probes:
         """The probes at the given frequencies of the given spans; `bend` weighs that estimate."""
-        y = self.value(span, hz)
+        return self.probes_of(self.value(span, hz), span, hz, bend)
+
+    def probes_of(self, y: Array, span: Array, hz: Array, bend: Array | float = 1.0) -> Probes:
+        """The same, for a caller that has their `value` already."""
         square = gram(y)
         size = np.maximum(np.sqrt(greatest(square)), 1e-150)
-        radius = (bend * self.bend[span] + self.noise[span]) / size
+        radius = bend * self.bend[span] / size
         # Herm(m^H Z) > r I is congruent to Herm(m Y) > r Y^H Y.
         allowance = radius[:, None] * np.where(self.in_z[span, None], square, EYE_COORDINATES)
-        allowance[:, 0] += self.error[span] + ROUNDING
-        sampled = (hz == self.hz[span, 0]) | (hz == self.hz[span, 1])
-        return Probes(hz, y * (1 / size)[:, None, None], allowance, sampled)
+        allowance[:, 0] += self.noise[span] + self.error[span] + ROUNDING
+        return Probes(hz, y * (1 / size)[:, None, None], allowance, self.sample_at(span, hz) >= 0)
+
+    def sample_at(self, span: Array, hz: Array) -> Array:
+        """The number of the sample at each frequency, or -1."""
+        at_top = np.where(hz == self.hz[span, 1], self.sample[span, 1], -1)
+        return np.where(hz == self.hz[span, 0], self.sample[span, 0], at_top)
 
     def bulge(self, span: Array, hz: Array) -> Array:
         """The share of the bend at each frequency: one in mid-span, none at the ends."""
-        u = (hz - self.hz[span, 0]) / (self.hz[span, 1] - self.hz[span, 0])
+        u = (hz - self.hz[span, 0]) / np.maximum(self.hz[span, 1] - self.hz[span, 0], 1e-300)
         return np.maximum(4 * u * (1 - u), 0)
 
     def is_blind_at(self, hz: float) -> bool:
@@ -106,46 +117,117 @@ def joined(parts: Sequence[Spans]) -> Spans:
 
 
 def spans_of(
-    point: Spectrum, f0_hz: float, band: Band | None = None, scan_error: float = 0.0
+    point: Spectrum,
+    f0_hz: float,
+    band: Band | None = None,
+    scan_error: float = 0.0,
+    skew_s: float = 0.0,
 ) -> Spans:
-    """Estimate the radius of every span of a spectrum, for use on a band."""
-    hz = point.frequency_hz.copy()
-    if band and len(hz) > 1 and hz[1] > band[0] and hz[-2] < band[1]:
+    """The spans of a scan's fit, or of a model, for use on a band."""
+    with one_thread():
+        spans = _of_model(point) if point.model else _of_scan(point, f0_hz, scan_error)
+    hz = point.frequency_hz
+    known = np.maximum(point.error[:-1], point.error[1:]) if len(hz) > 1 else point.error
+    error = np.maximum(known[_sample_below(hz, spans.hz[:, 0])], scan_error)
+    if band and len(hz) > 1 and spans.hz[0, 1] > band[0] and spans.hz[-1, 0] < band[1]:
         for end, edge in ((0, band[0]), (-1, band[1])):
             if abs(hz[end] - edge) <= _EDGE_TOLERANCE * edge:
-                hz[end] = edge
-    scale = np.abs(point.admittance.view(float)).max()
-    y = point.admittance * (1 / scale)
-    if len(hz) == 1:  # a lone sample is a span of no width
-        hz, y = np.repeat(hz, 2), np.repeat(y, 2, axis=0)
-    n = len(hz) - 1
-    ends = np.arange(n)[:, None] + np.arange(2)
-    enough = n > differences.ORDER + 2
-    in_z, bend, noise, *peaks = _estimates(hz, y) if enough else np.zeros((5, n), dtype=bool)
-    blind = ~np.isfinite(bend + noise) | too_wide(hz[:-1], hz[1:], f0_hz) | (not enough)
-    error = np.maximum(point.error.take(ends, mode="clip").max(axis=1), scan_error)
-    bend, noise = np.fmin(bend, 1e100), np.fmin(noise, 1e100)
-    return Spans(hz[ends], y[ends], np.full(n, scale), in_z, bend, noise, error, blind, *peaks)
+                spans.hz[end, end] = edge
+    return spans._replace(error=error + skew_s * phase_per_second(spans.hz[:, 1], f0_hz))
 
 
-def _estimates(hz: Array, y: Array) -> tuple[Array, ...]:
-    """Whether Z is the smoother on each span; then the smoother's bend, noise, peak and smooth."""
-    with np.errstate(all="ignore"):
-        both = np.array([y, inverse(y)])
-        size = frobenius(both)
-        high = differences.divided(hz, both, differences.ORDER)
-        scatter = differences.noise_share(hz, high, size)
-        peaks = hidden_peaks(hz, both, high, scatter)
-        bend = SAFETY * np.maximum(differences.bend(hz, both), peaks.height)
-        noise = SAFETY * scatter * np.maximum(size[:, :-1], size[:, 1:])
-        share = (bend + noise) / np.minimum(size[:, :-1], size[:, 1:])
-        # A peak of one curve is escaped through the other only if that is far smoother there.
-        binding = (peaks.height > 0) & (peaks.height[::-1] == 0) & ~(scatter[::-1] < 0.2 * scatter)
-    in_z = np.where(binding.any(axis=0), binding[1], share[1] < share[0])
-    columns = (bend, noise, peaks.hz, peaks.smooth)
-    return in_z, *(np.where(in_z, of_z, of_y) for of_y, of_z in columns)
+def phase_per_second(hz: Array, f0_hz: float) -> Array:
+    """The error that each second of skew between the channels makes, as a share of ||Y||.
+
+    The phase quantities carry f0 + f, which is what a skew turns.
+    """
+    return 2 * np.pi * (hz + f0_hz)
 
 
 def too_wide(lo: Array, hi: Array, f0_hz: float) -> Array:
-    """Whether a span is a hole, which no smoothness at its ends can vouch for."""
-    return hi - lo > np.maximum(0.5 * lo, 0.1 * f0_hz) * (1 + 1e-6)
+    """Whether two samples leave a hole, which no smoothness at its ends can vouch for."""
+    widest = np.maximum(thresholds.WIDEST_SPAN * lo, thresholds.WIDEST_SPAN_NEAR_ZERO * f0_hz)
+    return hi - lo > widest * (1 + 1e-6)
+
+
+def sample_doubt(point: Spectrum, scan_error: float) -> tuple[Array, float]:
+    """How far the samples could be from the truth at the very most, beyond their known errors.
+
+    Returns the doubt on each sample by itself, and a bias that all of them may share: what no
+    stable model accounts for may be error too.
+    """
+    none = np.zeros(len(point.frequency_hz))
+    if point.model is not None:
+        return none, 0.0
+    fit = fit_of(point)
+    if fit is None:
+        return none, thresholds.PLAUSIBLE_ERROR
+    usual = growth.running_median(distances(fit.model(scan_error).misfit))
+    bias = 0.0 if fit.is_settled(scan_error) else min(fit.needed_error, thresholds.PLAUSIBLE_ERROR)
+    return thresholds.OUTLIER * usual / np.sqrt(fit.free.free_share), bias
+
+
+def _sample_below(samples: Array, hz: Array) -> Array:
+    return np.clip(np.searchsorted(samples, hz, side="right") - 1, 0, max(len(samples) - 2, 0))
+
+
+def _of_model(point: Spectrum) -> Spans:
+    assert point.model is not None
+    model, scale = point.model, np.abs(point.admittance.view(float)).max()
+    hz = point.frequency_hz
+    hz = merged(hz, around(model.poles, hz[0], hz[-1])) if len(hz) > 1 else np.repeat(hz, 2)
+    pieces = straight_pieces(lambda f: model.admittance(f) / scale, hz, thresholds.STRAIGHT)
+    count = len(pieces.bend)
+    never = np.zeros(count, dtype=bool)
+    return _assembled(pieces, scale, np.zeros(count), never, np.zeros(count + 1, int), never)
+
+
+def _of_scan(point: Spectrum, f0_hz: float, scan_error: float) -> Spans:
+    hz, fit = point.frequency_hz, fit_of(point)
+    if fit is None:
+        scale, ends = np.abs(point.admittance.view(float)).max(), np.arange(max(len(hz), 2))
+        ends = np.minimum(ends, len(hz) - 1)  # a lone sample is a span of no width
+        none, all_of_them = np.zeros(len(ends) - 1), np.ones(len(ends) - 1, dtype=bool)
+        pieces = StraightPieces(hz[ends], point.admittance[ends] / scale, ~all_of_them, none)
+        return _assembled(pieces, scale, none, all_of_them, ends, all_of_them)
+    model = fit.model(scan_error)
+    scatter = _scatter(model)
+
+    def tolerance(f: Array) -> Array:
+        # A curve need not be straighter than a small part of its noise.
+        return np.maximum(thresholds.STRAIGHT, scatter[_sample_below(hz, f)] / 20)
+
+    nodes = merged(hz, around(2 * np.pi * model.poles, hz[0], hz[-1]))
+    pieces = straight_pieces(lambda f: as_matrices(model.at(f)), nodes, tolerance)
+    below = _sample_below(hz, pieces.hz[:-1])
+    # The standard error changes no faster than the poles' resonances, which `nodes` follow.
+    errors = thresholds.STANDARD_ERRORS * model.standard_error(nodes)
+    errors = np.interp(pieces.hz, nodes, errors) / np.maximum(norm(pieces.y), 1e-150)
+    errors = np.maximum(errors[:-1], errors[1:])
+    blind = too_wide(hz[:-1], hz[1:], f0_hz)
+    blind[_sample_below(hz, model.poles[is_unresolved(model)].imag)] = True
+    nearest = np.searchsorted(hz, pieces.hz)
+    sample = np.where(hz[nearest] == pieces.hz, nearest, -1)
+    noise = np.maximum(scatter[below], errors)
+    return _assembled(pieces, fit.scale, noise, blind[below], sample, errors > scatter[below])
+
+
+def _scatter(model: Rational) -> Array:
+    """Between each two samples: how far the truth may be from the model, going by the misfit."""
+    misfit = distances(model.misfit)
+    usual = np.sqrt(growth.running_mean(misfit**2) / model.free_share)
+    # The truth may also go through the very sample, however far off that is.
+    radius = np.maximum(thresholds.NOISE_FACTOR * usual, misfit)
+    return np.maximum(radius[:-1], radius[1:])
+
+
+def _assembled(
+    pieces: StraightPieces, scale: float, noise: Array, blind: Array, sample: Array, sparse: Array
+) -> Spans:
+    """`noise` is a share of ||Y||, for each piece; `sample` is for each of their ends."""
+    count = len(noise)
+    ends = np.arange(count)[:, None] + np.arange(2)
+    # The bend in mid-span is doubled, since the curve may bend more a little to one side.
+    bend = np.fmin(2 * pieces.bend, 1e100)
+    columns = np.full(count, scale), pieces.in_z, bend, noise, np.zeros(count), blind
+    return Spans(pieces.hz[ends], pieces.y[ends], *columns, sample[ends], sparse)

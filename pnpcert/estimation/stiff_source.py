@@ -6,15 +6,12 @@ import msgspec
 import numpy as np
 
 from pnpcert.core.matrices import Array
-from pnpcert.core.spectrum import Spectrum, thinned
+from pnpcert.core.spectrum import Spectrum
 from pnpcert.core.statespace import StateSpace
-from pnpcert.estimation import differences, fitting
+from pnpcert.estimation import growth, thresholds
+from pnpcert.estimation.scan_fit import ScanFit, distances, fit_of, is_unresolved
 
-_ORDER = 4
-_FIT_SAMPLES = 240
-_EXACT = 1e-7
-# A stable fit must be this many times worse than a free one, and off by this share of the scan.
-_CONTRAST, _VISIBLE = 3.0, 1e-4
+Doubt = Literal["too short", "unexplained", "narrow", "sparse", "weak"]
 
 
 class StiffSource(msgspec.Struct, frozen=True):
@@ -24,20 +21,70 @@ class StiffSource(msgspec.Struct, frozen=True):
     evidence: Literal["eigenvalues", "scan"]
     growth_per_s: float | None = None
     hz: float | None = None
+    doubt: Doubt | None = None
+    """Why it is unresolved: too few samples; no model explains them; a resonance is too narrow for
+    them; they are too sparse at an unstable pole; or a scan error could account for that pole."""
+    settling_scan_error: float | None = None
+    """The declared error, as a share, within which a stable model lies."""
+
+    @property
+    def is_good(self) -> bool:
+        return self.status in ("stable", "assumed")
 
 
-def stiff_source(point: Spectrum) -> StiffSource:
+def stiff_source(point: Spectrum, scan_error: float = 0.0) -> StiffSource:
+    """By eigenvalues for a model. A scan that shows no unstable pole is "assumed" stable."""
     if point.model is not None:
         return _from_eigenvalues(point.model)
-    pole = unstable_resonance(point.frequency_hz, point.admittance)
-    if pole is None:
+    fit = fit_of(point)
+    if fit is None:
+        return StiffSource("unresolved", "scan", doubt="too short")
+    if fit.is_settled(scan_error):
         return StiffSource("assumed", "scan")
-    growth = 2 * np.pi * pole.real
-    k = np.searchsorted(point.frequency_hz[1:-1], abs(pole)) + 1
-    if point.frequency_hz[k] - point.frequency_hz[k - 1] > abs(pole) / 2:
-        # Where samples are this sparse, one or two of them decide the pole's side.
-        return StiffSource("unresolved", "scan", growth, abs(pole))
-    return StiffSource("unstable", "scan", growth, pole.imag)
+    free, needed = fit.free, _rounded_up(fit.needed_error)
+    unresolved = is_unresolved(free)
+    if (unstable := np.flatnonzero((free.poles.real > 0) & ~unresolved)).size:
+        pole = complex(free.poles[max(unstable, key=lambda k: _cost_if_stable(fit, int(k)))])
+        mode = 2 * np.pi * pole.real, pole.imag
+        if fit.needed_error > thresholds.PLAUSIBLE_ERROR:
+            if not _is_well_sampled(point.frequency_hz, pole):
+                return StiffSource("unresolved", "scan", mode[0], abs(pole), "sparse")
+            if _no_stable_model_is_near(fit, scan_error + point.error):
+                return StiffSource("unstable", "scan", *mode)
+        if fit.explained:
+            return StiffSource("unresolved", "scan", *mode, "weak", needed)
+    if fit.explained and unresolved.any():
+        hz = float(free.poles[unresolved][0].imag)
+        return StiffSource("unresolved", "scan", None, hz, "narrow", needed)
+    worst = float(free.hz[fit.tame.squared_misfit.argmax()])
+    return StiffSource("unresolved", "scan", None, worst, "unexplained", needed)
+
+
+def _no_stable_model_is_near(fit: ScanFit, known_error: Array) -> bool:
+    """Whether every stable model misses by more than any plausible error, and the free one not."""
+    beyond = np.sqrt(growth.running_mean(np.maximum(fit.stable_miss - known_error, 0) ** 2))
+    own = np.sqrt(growth.running_mean(distances(fit.free.misfit) ** 2))
+    return bool((beyond > np.maximum(thresholds.PLAUSIBLE_ERROR, thresholds.CONTRAST * own)).any())
+
+
+def _cost_if_stable(fit: ScanFit, index: int) -> float:
+    poles = fit.free.poles.copy()
+    poles[index] = -poles[index].conjugate()
+    return fit.free.with_poles(poles).cost
+
+
+def _is_well_sampled(hz: Array, pole: complex) -> bool:
+    """Beyond the scan, or where it is sparse, one or two samples would decide the pole's side."""
+    size = abs(pole)
+    above = np.searchsorted(hz[1:-1], size) + 1
+    within = hz[0] - pole.real <= size <= hz[-1] + pole.real
+    return bool(within and hz[above] - hz[above - 1] <= thresholds.WIDEST_SPAN * size)
+
+
+def _rounded_up(share: float) -> float:
+    """To two digits, so that declaring the printed figure is enough."""
+    unit = 10.0 ** (np.floor(np.log10(share)) - 1)
+    return float(f"{np.floor(share / unit + 1) * unit:.2g}")
 
 
 def _from_eigenvalues(model: StateSpace) -> StiffSource:
@@ -49,82 +96,3 @@ def _from_eigenvalues(model: StateSpace) -> StiffSource:
         "stable" if pole.real < -rounding else "unstable" if pole.real > rounding else "marginal"
     )
     return StiffSource(status, "eigenvalues", pole.real, abs(pole.imag) / (2 * np.pi))
-
-
-def unstable_resonance(hz: Array, y: Array) -> complex | None:
-    """A right-half-plane pole that the samples show, as s / (2 pi).
-
-    Two quick searches name suspects. One counts only if a rational fit needs it: if no fit with
-    stable poles, and more of them, comes near the free one.
-    """
-    if len(hz) < 16:
-        return None
-    y = y * (1 / np.abs(y.view(float)).max())
-    with np.errstate(all="ignore"):
-        suspects = np.r_[_local_suspects(hz, y), _broad_suspects(hz, y)]
-        if not len(suspects):
-            return None
-        # Each counts once: several stable poles in one place can imitate an unstable one.
-        same = np.abs(suspects[:, None] - suspects) < 0.1 * suspects.real
-        suspects = suspects[~np.tril(same, -1).any(axis=1)]
-        near = np.searchsorted(hz, suspects.imag)[:, None] + np.arange(-8, 8)
-        kept = np.union1d(thinned(len(hz), _FIT_SAMPLES), near.clip(0, len(hz) - 1))
-        return _needed_pole(hz[kept], y[kept].reshape(-1, 4), suspects)
-
-
-def _local_suspects(hz: Array, y: Array) -> Array:
-    """The clearest local estimates of a pole that lie on the unstable side.
-
-    A pole stands out where the samples are about as far apart as it is wide, so the scan is
-    searched whole, then at every second sample, every fourth, and so on.
-    """
-    last = len(hz) - 1
-    counts = [last // 2**k + 1 for k in range(20) if len(hz) // 2**k >= _ORDER + 4]
-    # Each pass holds both ends of the scan. The passes lie end to end, with one spare place
-    # between them, whose NaN spoils each window that reaches from one into the next.
-    taken = np.concatenate([np.arange(-1, n) * last // (n - 1) for n in counts])[1:]
-    f, curve = hz.take(taken, mode="clip"), y.take(taken, axis=0, mode="clip")
-    f[taken < 0] = np.nan
-    poles = differences.local_poles(f, differences.divided(f, curve[None], _ORDER), _ORDER)
-    growth = -poles.hz.imag
-    # A pole far narrower than the spacing is left to a finer pass, which can see its side.
-    resolved = (poles.first < len(hz)) | (growth > 0.1 * poles.step_hz)
-    doubt = poles.doubt_hz / np.maximum(growth, 0.1 * poles.step_hz)
-    shown = np.flatnonzero(resolved & (growth > 0) & (doubt < 1))
-    return 1j * poles.hz[shown[np.argsort(doubt[shown])[:2]]]
-
-
-def _broad_suspects(hz: Array, y: Array) -> Array:
-    """Poles too broad for a local search, from one rational curve through the whole scan.
-
-    Only a curve that matches to rounding clears a scan. Noise blinds both quick searches, above
-    all at the ends, so otherwise the fit must look there.
-    """
-    poles, heights, error = fitting.sketch(hz, y.reshape(-1, 4))
-    # Positive frequencies say little of poles far below the real axis.
-    shown = _visible(hz, poles) & (poles.imag > -poles.real / 2) & (heights > _VISIBLE)
-    highest = poles[shown][np.argsort(-heights[shown])[:2]]
-    ends = np.zeros(0) if error < _EXACT else np.diff(hz)[[1, -1]] + 1j * hz[[1, -2]]
-    return np.concatenate([highest.real + 1j * np.abs(highest.imag), ends])
-
-
-def _visible(hz: Array, poles: Array) -> Array:
-    """The unstable poles within the scan, or so near it that a fit cannot tell."""
-    size, doubt = np.abs(poles), 0.1 * poles.real
-    return (poles.real > 0) & (size + doubt > hz[0]) & (size - doubt < hz[-1])
-
-
-def _needed_pole(hz: Array, values: Array, suspects: Array) -> complex | None:
-    def mirrored(poles: Array) -> Array:
-        return np.where(_visible(hz, poles), -poles.conj(), poles)
-
-    pairs = min(7, len(hz) // 6)
-    free = fitting.fit(hz, values, np.r_[fitting.spread_poles(hz, pairs), suspects])
-    unstable = np.flatnonzero(_visible(hz, free.poles))
-    if not len(unstable):
-        return None
-    stable = fitting.fit(hz, values, np.r_[free.poles, fitting.spread_poles(hz, 2)], mirrored)
-    if stable.error < max(_CONTRAST * free.error, _VISIBLE):
-        return None
-    needed = max(unstable, key=lambda k: fitting.misfit(hz, values, np.delete(free.poles, k)))
-    return complex(free.poles[needed])

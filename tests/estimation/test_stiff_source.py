@@ -6,7 +6,7 @@ from scipy.linalg import block_diag
 
 from pnpcert import Spectrum, check
 from pnpcert.core.statespace import StateSpace
-from pnpcert.estimation.stiff_source import unstable_resonance
+from pnpcert.estimation.stiff_source import stiff_source
 from pnpcert.models.equations import settle
 from pnpcert.models.load import Load
 from tests.support import trials
@@ -56,7 +56,7 @@ def test_an_unstable_resonance_is_found_in_the_first_and_last_samples(
     centre, damping, sign, verdict
 ):
     hz = np.geomspace(1, 400, 380)
-    y = line(hz, 0.5) + 0.05 * resonance(hz, centre, sign * damping)
+    y = line(hz, 0.5) + 0.2 * resonance(hz, centre, sign * damping)
     assert result(Spectrum(hz, y), passivity()).verdict == verdict
 
 
@@ -87,7 +87,7 @@ def test_a_broad_pole_beside_a_sharp_stable_one_is_judged_by_its_side(damping, n
     assert growth == pytest.approx(2 * np.pi * 54 * (damping or 1), rel=0.01)
 
 
-def test_a_noisy_scan_is_fitted_even_where_no_quick_search_names_a_pole():
+def test_a_weak_real_pole_at_the_top_of_a_noisy_scan_is_inconclusive():
     hz = np.geomspace(1, 400, 300)
 
     def verdicts(sign):
@@ -95,24 +95,17 @@ def test_a_noisy_scan_is_fitted_even_where_no_quick_search_names_a_pole():
         scans = [with_noise(y, 1e-3, np.random.default_rng(seed)) for seed in range(4)]
         return {result(Spectrum(hz, scan), passivity()).verdict for scan in scans}
 
-    assert (verdicts(1), verdicts(-1)) == ({"pass"}, {"fail"})
+    assert (verdicts(1), verdicts(-1)) == ({"pass"}, {"inconclusive"})
 
 
-@pytest.mark.parametrize(("damping", "verdict"), [(0.1, "pass"), (-0.1, "fail")])
-def test_a_pole_that_several_searches_name_is_not_imitated_by_stable_ones(damping, verdict):
+@pytest.mark.parametrize(
+    ("peak", "damping", "verdict"),
+    [(0.01, 0.1, "pass"), (0.01, -0.1, "inconclusive"), (0.2, 0.1, "pass"), (0.2, -0.1, "fail")],
+)
+def test_a_pole_fails_a_device_only_beyond_a_plausible_scan_error(peak, damping, verdict):
     hz = np.linspace(0, 400, 219)
-    y = EYE + 0.01 * resonance(hz, 12, damping)
+    y = EYE + peak * resonance(hz, 12, damping)
     assert result(Spectrum(hz, y), passivity()).verdict == verdict
-
-
-def test_a_sketch_that_breaks_down_leaves_the_scan_to_the_fit(monkeypatch):
-    def broken(*_, **__):
-        raise np.linalg.LinAlgError
-
-    hz = np.geomspace(1, 400, 300)
-    y = line(hz, 0.5) + 0.1 * resonance(hz, 54, -0.7)
-    monkeypatch.setattr(np.linalg, "svd", broken)
-    assert unstable_resonance(hz, y).real == pytest.approx(0.7 * 54, rel=0.01)
 
 
 def test_a_pole_among_sparse_samples_is_inconclusive_until_it_is_rescanned():
@@ -130,7 +123,7 @@ def test_a_fit_that_breaks_down_is_an_error_and_no_pass(monkeypatch):
     def broken(*_):
         raise np.linalg.LinAlgError
 
-    monkeypatch.setattr("pnpcert.estimation.fitting.fit", broken)
+    monkeypatch.setattr("pnpcert.estimation.growth.settled", broken)
     y = line(HZ, 0.5) + resonance(HZ, 83.0, -0.15)
     assert result(Spectrum(HZ, y), passivity()).verdict == "error"
 
@@ -143,14 +136,14 @@ def test_no_stable_device_is_accused():
             model.admittance(hz) * np.exp(-2j * np.pi * hz * rng.uniform(0, 1e-3))[:, None, None]
         )
         if model.poles.real.max() < 0:
-            assert (
-                unstable_resonance(hz, with_noise(delayed, 10 ** rng.uniform(-7, -1), rng)) is None
-            )
+            scan = Spectrum(hz, with_noise(delayed, 10 ** rng.uniform(-7, -1), rng))
+            assert stiff_source(scan).status != "unstable"
 
 
 def test_the_scanned_pole_is_the_models_eigenvalue():
     model = droop_model(kp=0.03)
-    pole = 2 * np.pi * unstable_resonance(HZ, model.admittance(HZ))
+    mode = stiff_source(Spectrum(HZ, model.admittance(HZ)))
+    pole = mode.growth_per_s + 2j * np.pi * mode.hz
     assert np.abs(model.poles - pole).min() < 1e-3
     assert pole == pytest.approx(10.5 + 142j, abs=0.6)
 
@@ -174,17 +167,17 @@ def test_a_model_is_sampled_into_its_narrowest_resonance(factor, verdict):
     assert result(white_box(notch), passivity()).verdict == verdict
 
 
-def test_the_band_assumption_is_dropped_only_where_the_model_holds_everywhere():
-    def band_is_assumed(model, standard=THREE):
+def test_a_model_that_holds_everywhere_says_so_and_still_assumes_the_band_of_other_devices():
+    def holds_everywhere(model, standard=THREE):
         certificate = check(white_box(model), standard)
-        assert certificate.verdict == "pass"
-        return any(text.startswith("Band") for text in certificate.assumptions)
+        assert certificate.verdict == "pass" and certificate.assumptions[0].startswith("Band")
+        return certificate.devices[0].points[0].reach_hz == (0, None)
 
-    assert not band_is_assumed(droop_model())
-    assert band_is_assumed(droop_model(p=1, q=0.3))
+    assert holds_everywhere(droop_model())
+    assert not holds_everywhere(droop_model(p=1, q=0.3))
     short = [*THREE.segments[:2], replace(THREE.segments[2], to_hz=5000)]
-    assert band_is_assumed(droop_model(), replace(THREE, segments=short))
-    assert band_is_assumed(StateSpace(LOAD.a, LOAD.b, LOAD.c, -1e-4 * EYE), passivity())
+    assert not holds_everywhere(droop_model(), replace(THREE, segments=short))
+    assert not holds_everywhere(StateSpace(LOAD.a, LOAD.b, LOAD.c, -1e-4 * EYE), passivity())
 
 
 def test_the_reach_of_a_loaded_model_ends_where_its_margin_does():

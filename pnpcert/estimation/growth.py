@@ -1,0 +1,136 @@
+"""Grow a rational model, one pair of poles at a time, until it leaves only noise."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from pnpcert.core.matrices import Array
+from pnpcert.estimation import thresholds
+from pnpcert.estimation.rational import Constraint, Rational
+
+# The search for poles ends by itself. These only save time: nothing relies on where it stops.
+_MOST_MOVES, _SLOW = 6, 0.9
+
+
+def anywhere(poles: Array) -> Array:
+    return poles
+
+
+def stable(poles: Array) -> Array:
+    return np.where(poles.real > 0, -poles.conj(), poles)
+
+
+def is_exact(model: Rational) -> bool:
+    return bool(model.squared_misfit.max() < thresholds.EXACT**2)
+
+
+def local_noise(model: Rational) -> Array:
+    """The root mean square of the misfit around each sample, and of what the model absorbed."""
+    return np.sqrt(running_mean(model.squared_misfit) / model.free_share)
+
+
+def leaves_only_noise(model: Rational) -> bool:
+    """Whether the misfit is white all along: that of one sample says little of the next."""
+    together = (model.misfit[:, 1:] * model.misfit[:, :-1].conj()).real.sum(axis=0)
+    alone = (model.squared_misfit[1:] + model.squared_misfit[:-1]) / 2
+    smooth, whole = (running_mean(each, 2 * thresholds.WINDOW) for each in (together, alone))
+    most = thresholds.MOST_CORRELATION * whole + thresholds.NEGLIGIBLE_ERROR**2
+    return bool((smooth <= most).all())
+
+
+def is_better(model: Rational, other: Rational, pairs: int = 1) -> bool:
+    """Whether `model` beats `other` by more than so many pairs of poles do by chance.
+
+    The measure is the likelihood of noise that varies along the scan. So a noisy stretch is not
+    worth a pole for each sample, while a resonance that explains such a stretch is worth one.
+    """
+    own, theirs = (local_noise(each) ** 2 + thresholds.EXACT**2 for each in (model, other))
+    return bool(np.log(theirs / own).sum() > thresholds.SIGNIFICANT * pairs)
+
+
+def has_room(model: Rational) -> bool:
+    most = min(len(model.hz) // thresholds.SAMPLES_PER_POLE, thresholds.MOST_POLES)
+    return model.order + 2 <= most
+
+
+def _windows(count: int, width: int) -> tuple[int, Array]:
+    """The window around each sample: its width and its start. At the ends it stops moving."""
+    width = min(width, count)
+    return width, np.clip(np.arange(count) - width // 2, 0, count - width)
+
+
+def running_mean(values: Array, width: int | None = None) -> Array:
+    width, starts = _windows(len(values), width or thresholds.WINDOW)
+    return np.convolve(values, np.full(width, 1 / width), "valid")[starts]
+
+
+def running_median(values: Array) -> Array:
+    width, starts = _windows(len(values), thresholds.WINDOW)
+    return np.sort(sliding_window_view(values, width), axis=1)[starts, width // 2]
+
+
+def weighed_by_scatter(model: Rational) -> Rational:
+    """The model with each sample weighed by the scatter around it, which a smooth misfit lacks."""
+    scatter = np.linalg.norm(np.diff(model.misfit, 2), axis=0) / np.sqrt(6)
+    noise = running_mean(running_median(np.concatenate([scatter[:1], scatter, scatter[-1:]])))
+    # Until the model is near the scan, its own misfit is the larger error everywhere.
+    least = max(thresholds.EXACT, np.sqrt(np.sort(model.squared_misfit)[len(noise) // 4]))
+    return model.with_weights(1 / (model.samples.size * np.maximum(noise, least)))
+
+
+def settled(model: Rational, constrain: Constraint) -> Rational:
+    """The best model of the same order that moving the poles finds."""
+    if not model.order:
+        return model
+    best = latest = model
+    for move in range(_MOST_MOVES):
+        latest, before = latest.moved(constrain), best.cost
+        best = latest if latest.cost < before else best
+        if move and latest.cost > _SLOW * before:
+            break
+    for _ in range(_MOST_MOVES):
+        latest, before = best.moved(constrain, polish=True), best.cost
+        best = latest if latest.cost < before else best
+        if before - latest.cost < before / len(model.hz):
+            break
+    return best
+
+
+def grown(model: Rational, constrain: Constraint, reweigh: bool = True) -> Iterator[Rational]:
+    """`model`, then each larger one that is significantly better than the one before."""
+    while True:
+        yield model
+        if is_exact(model):
+            return
+        trial = weighed_by_scatter(model) if reweigh else model
+        for attempt in range(1 if _is_featureless(model) else thresholds.PATIENCE):
+            if not has_room(trial):
+                return
+            trial = _with_another_pair(trial, constrain)
+            if is_better(trial, model, attempt + 1):
+                break
+        else:
+            return
+        model = trial
+
+
+def _is_featureless(model: Rational) -> bool:
+    """Whether the misfit is white, and stands out nowhere."""
+    usual = running_median(model.squared_misfit) + thresholds.EXACT**2
+    return leaves_only_noise(model) and bool(
+        (model.squared_misfit < thresholds.CONTRAST**2 * usual).all()
+    )
+
+
+def _with_another_pair(model: Rational, constrain: Constraint) -> Rational:
+    """Start a narrow resonance at the worst sample; if that is no help, a broad one."""
+    hz, weighted = model.hz, model.squared_misfit * (model.weights * model.samples.size) ** 2
+    worst, step = weighted.argmax(), np.gradient(hz)
+    narrow = -step[worst] / 2 + 1j * (hz[worst] + step[worst] / 4)
+    first = settled(model.with_poles(np.append(model.poles, narrow)), constrain)
+    if is_better(first, model):
+        return first
+    broad = (-0.5 + 1j) * max(hz[running_mean(weighted).argmax()], hz[1])
+    second = settled(model.with_poles(np.append(model.poles, broad)), constrain)
+    return second if second.cost < first.cost else first

@@ -1,0 +1,180 @@
+"""The one estimate of a scan: a rational model, and the nearest model that could be certified.
+
+The *free* model has its poles wherever the samples put them. A model is *tame* if its poles are
+stable and the samples resolve each narrow one. Where the free model is tame and leaves only noise,
+there is no more to say. Otherwise the distance to the nearest tame model is the scan error that
+would have to be true for the device to be stable alone.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice, takewhile
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from pnpcert.core.blas import one_thread
+from pnpcert.core.matrices import Array, norm
+from pnpcert.core.spectrum import Spectrum
+from pnpcert.estimation import growth, thresholds
+from pnpcert.estimation.rational import Rational, Samples
+
+_IGNORED = 1e-9
+"""The factor on the weight of a sample that is left out of the fit."""
+
+
+@dataclass(frozen=True, eq=False)
+class ScanFit:
+    """Both models are of the admittance over `scale`."""
+
+    scale: float
+    free: Rational
+    tame: Rational
+    explained: bool
+    """Whether the free model leaves nothing but noise."""
+    needed_error: float
+    """The scan error that the tame model needs, beyond the noise and the samples' known errors."""
+
+    @property
+    def has_room(self) -> bool:
+        """False if the model stopped growing for want of samples."""
+        return self.free.order + 2 <= len(self.free.hz) // thresholds.SAMPLES_PER_POLE
+
+    def is_settled(self, scan_error: float) -> bool:
+        """Whether the tame model is within a declared error, or one that any scan has."""
+        return self.needed_error <= max(scan_error, thresholds.NEGLIGIBLE_ERROR)
+
+    def model(self, scan_error: float) -> Rational:
+        """The model that stands for the device."""
+        return self.tame if self.is_settled(scan_error) else self.free
+
+    @cached_property
+    def stable_miss(self) -> Array:
+        """How far the best stable model, of a higher order too, is from the free one."""
+        with one_thread():
+            start = _evenly_weighed(self.free).with_poles(growth.stable(self.free.poles))
+            models = growth.grown(growth.settled(start, growth.stable), growth.stable, False)
+            misses = [
+                distances(each.misfit - self.free.misfit)
+                for each in islice(models, thresholds.PATIENCE + 1)
+            ]
+        return min(misses, key=lambda miss: miss @ miss)
+
+
+_FITS: WeakKeyDictionary[Spectrum, ScanFit] = WeakKeyDictionary()
+
+
+def fit_of(point: Spectrum) -> ScanFit | None:
+    """The fit of a scan, made once. None if the scan is too short."""
+    if len(point.frequency_hz) < thresholds.FEWEST_SAMPLES:
+        return None
+    if point not in _FITS:
+        with one_thread():
+            _FITS[point] = _fitted(point)
+    return _FITS[point]
+
+
+def as_matrices(values: Array) -> Array:
+    return values.T.reshape(-1, 2, 2)
+
+
+def distances(misfit: Array) -> Array:
+    """The norm of each sample's misfit."""
+    return norm(as_matrices(misfit))
+
+
+def spacing_at(hz: Array, poles: Array) -> Array:
+    """The distance between the two samples beside each pole; zero beyond the scan."""
+    return np.concatenate([[0], np.diff(hz), [0]])[np.searchsorted(hz, poles.imag)]
+
+
+def is_narrow(model: Rational) -> Array:
+    """For each pole: whether its resonance fits between two samples."""
+    return 2 * np.abs(model.poles.real) < spacing_at(model.hz, model.poles)
+
+
+def is_unresolved(model: Rational) -> Array:
+    """For each pole: whether it is narrow, and the samples do not fix its damping."""
+    narrow = is_narrow(model)
+    if not narrow.any():
+        return narrow
+    return narrow & (np.abs(model.poles.real) < thresholds.RESOLVED * model.damping_error())
+
+
+def _is_tame(model: Rational) -> bool:
+    return not ((model.poles.real > 0).any() or is_unresolved(model).any())
+
+
+def _fitted(point: Spectrum) -> ScanFit:
+    scale = float(np.abs(point.admittance.view(float)).max())
+    y = point.admittance / scale
+    size = np.maximum(norm(y), 1e-9)
+    samples = Samples(point.frequency_hz, y.reshape(-1, 4).T.copy(), size)
+    no_poles = np.zeros(0, dtype=complex)
+    *_, largest = growth.grown(Rational(samples, 1 / size, no_poles), growth.anywhere)
+    free, kept = _without_glitches(largest)
+    explained = bool(
+        free.squared_misfit[kept].max() < thresholds.NEGLIGIBLE_ERROR**2
+        or (growth.leaves_only_noise(free) and growth.has_room(largest))
+    )
+    if explained and _is_tame(free):
+        return ScanFit(scale, free, free, explained, 0.0)
+
+    # Noise is no evidence for either model. A misfit that is not noise counts in full.
+    noise = explained * growth.running_mean(free.squared_misfit * kept) / free.free_share
+
+    def needed_error(model: Rational) -> float:
+        miss = distances(model.misfit - explained * free.misfit)
+        stands_out = growth.running_mean(model.squared_misfit * kept) > 2 * noise
+        counts = kept & stands_out & (miss > np.maximum(np.sqrt(noise), point.error))
+        return float(miss[counts].max(initial=0.0))
+
+    tame = _tamed(free)
+    if explained and not growth.is_better(free, tame):
+        return ScanFit(scale, free, tame, explained, 0.0)
+    if needed_error(tame) > thresholds.NEGLIGIBLE_ERROR:
+        # A stable model of a higher order could imitate a weak unstable pole, and is no evidence.
+        even = _evenly_weighed(free)
+        regrown = growth.grown(even.with_poles(no_poles), growth.stable, reweigh=False)
+        rivals = takewhile(lambda model: model.order <= free.order, regrown)
+        tame = min([tame, _tamed(even), *filter(_is_tame, rivals)], key=needed_error)
+    return ScanFit(scale, free, tame, explained, needed_error(tame))
+
+
+def _evenly_weighed(model: Rational) -> Rational:
+    """The model with no sample trusted beyond what any scan can be."""
+    most = 1 / (model.samples.size * thresholds.NEGLIGIBLE_ERROR)
+    return model.with_weights(np.minimum(model.weights, most))
+
+
+def _without_glitches(model: Rational) -> tuple[Rational, Array]:
+    """The model without the poles that serve one sample alone, and the samples that it keeps.
+
+    A resonance moves the neighbours too. A lone bad sample stays in the misfit, as error.
+    """
+    kept = np.ones(len(model.hz), dtype=bool)
+    if not is_narrow(model).any():
+        return model, kept
+    model = growth.weighed_by_scatter(model)
+    for pole in model.poles[is_narrow(model)]:
+        is_beside = np.arange(len(kept)) == np.abs(model.hz - pole.imag).argmin()
+        others = np.delete(model.poles, np.abs(model.poles - pole).argmin())
+        simpler = Rational(model.samples, model.weights * np.where(is_beside, _IGNORED, 1), others)
+        if simpler.order:
+            simpler = min(simpler, simpler.moved(growth.anywhere, True), key=lambda m: m.cost)
+        # The weights make the noise of one sample cost about one.
+        if simpler.cost - model.cost < thresholds.SIGNIFICANT:
+            model, kept = simpler, kept & ~is_beside
+    return model, kept
+
+
+def _tamed(model: Rational) -> Rational:
+    """The nearest model with its unstable poles mirrored, and its unresolved ones left out."""
+    while not _is_tame(model):
+        if (model.poles.real > 0).any():
+            poles = growth.stable(model.poles)
+            model = growth.settled(model.with_poles(poles), growth.stable)
+        else:
+            poles = model.poles[~is_unresolved(model)]
+            model = growth.settled(model.with_poles(poles), growth.stable)
+    return model
