@@ -10,6 +10,7 @@ import msgspec
 
 from pnpcert.api.inputs import Scan, as_device, require_share
 from pnpcert.core import files
+from pnpcert.core.blas import one_thread
 from pnpcert.core.errors import PnpcertError, located
 from pnpcert.core.reading import ReadOptions
 from pnpcert.core.standard import Standard
@@ -101,7 +102,7 @@ def strength_of(
         require_strength(loaded.standard)
     judge = TypeJudge(loaded, scan_error, channel_skew_s)
     hosted = None if hosting is None else _hosted(hosting, judge, options)
-    with located(network.sources[0] if network.sources else ""):
+    with located(network.sources[0] if network.sources else ""), one_thread():
         result = study(network, judge, hosted, outages, progress or (lambda stage, share: None))
     sources = [*network.sources, *([Path(hosted.file)] if hosted and hosted.file else [])]
     read = [path for path in dict.fromkeys(sources) if path.is_file()]

@@ -14,7 +14,8 @@ from pnpcert.report.html import render
 
 _TONES = {"certified": "pass", "not certified": "fail", "inconclusive": "inconclusive"}
 _WIDTH = 7.4
-_HIGHEST_DRAWN = 100.0  # a margin above this says no more than "unlimited" does
+_HIGHEST_DRAWN = 10.0  # a margin above this says little more than "unlimited" does
+_LOWEST_DRAWN = 0.01
 _BARS = 20
 _LONGEST_LABEL = 28
 
@@ -35,8 +36,8 @@ def strength_report(result: GridStrength) -> bytes:
 
 def _margin_plot(result: GridStrength) -> bytes:
     finite = [each.margin for each in result.segments if each.margin]
-    top = 2 * min(max([2.0, *finite]), _HIGHEST_DRAWN)
-    bottom = max(min([1.0, *finite]) / 2, 1 / _HIGHEST_DRAWN)
+    top = 2 * max(min(max([2.0, *finite]), _HIGHEST_DRAWN), min(finite, default=0))
+    bottom = max(min([1.0, *finite]) / 2, _LOWEST_DRAWN)
     lowest_hz = result.segments[0].from_hz or result.segments[0].to_hz / 10
     with figure(_WIDTH, 2.9) as drawn:
         axes = drawn.subplots()

@@ -44,10 +44,10 @@ def headline(result: GridStrength) -> str:
             return f"{worst.name} is not stable alone, so no grid that holds it can be certified."
         return f"The strength of {worst.name} is not known on all of {band}."
     if result.margin is None:
-        return f"No mode is unstable on {band}, and nothing in this grid takes strength."
+        return f"No mode turns unstable on {band}, and nothing in this grid takes strength."
     margin = margin_text(result.margin)
     if result.verdict == "certified":
-        return f"No mode is unstable on {band}. The margin is {margin}, and 1 is the limit."
+        return f"No mode turns unstable on {band}. The margin is {margin}, and 1 is the limit."
     return f"The margin is {margin}, and it must be above 1. This is no proof of instability."
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from pnpcert.certification.assumptions import band_assumption
 from pnpcert.core import as_text
 from pnpcert.core.reading import phrase
 from pnpcert.core.standard import Standard
@@ -12,9 +13,7 @@ def assumptions(
     standard: Standard, types: Sequence[TypeRecord], scan_error: float, skew_s: float
 ) -> list[str]:
     lines = [
-        f"Band: judged on {as_text.hertz([standard.band_hz])} in the dq frame. It is assumed that "
-        "no mode crosses into instability outside it. Below it lie the power flow, voltage "
-        "collapse and the swing modes, which need a phasor study.",
+        band_assumption(standard.band_hz),
         "Network: balanced and lumped, with each line as one pi section and resistances that do "
         "not change with frequency. An impedance load is a series branch, which damps high "
         "frequencies more than a real load does.",

@@ -42,6 +42,9 @@ def cure(
             f"No former of this network gives strength on all of {as_text.hertz(union(edges), 6)}. "
             "Offer another with --hosting, or synthesize a standard for this network."
         )
+    # A former at one bus lifts one eigenvalue at most.
+    if (needed := max(matrix.weak_patterns(each.strengths) for each in short)) > MOST_SITES:
+        return f"The shortfall is widespread: it would take formers at {needed:,} buses or more."
     rows, stiffness = _sites(matrix, short, progress)
     reduced = [_reduced(matrix, each, rows, stiffness) for each in short]
     blocks = [block for block in reduced if block is not None]

@@ -109,6 +109,11 @@ class TypeJudge:
                     f"Its strength is not known on {as_text.hertz(unknown, 6)}: the scan does not "
                     "cover that, or is too coarse there. `pnpcert check` says what to scan."
                 )
+        if (strength[-1].value or 0) < 0:
+            notes.append(
+                "It takes strength on the band's last segment. The grid's resonances above the "
+                "band are not judged, and it may undamp them."
+            )
         if status == "usable" and result.verdict != "pass":
             notes.append(
                 "It does not pass the standard by itself. It is counted with its measured "
@@ -135,10 +140,10 @@ def strengths_of(record: TypeRecord) -> Array:
 
 
 def _alone(result: DeviceResult) -> tuple[TypeStatus, list[str]]:
-    statuses = {point.stiff_source.status for point in result.points}
-    if "unstable" in statuses:
+    findings = [point.stiff_source for point in result.points]
+    if any(each.status == "unstable" for each in findings):
         return "unstable", ["It is not stable alone on a stiff source, so it has no strength."]
-    if statuses - {"stable", "assumed"}:
+    if not all(each.is_good for each in findings):
         return "unresolved", ["It is not shown to be stable alone, so it has no strength."]
     return "usable", []
 
@@ -150,8 +155,13 @@ def _same(first: float | None, second: float | None) -> bool:
 
 
 def _is_former(strength: list[SegmentValue], f0_hz: float) -> bool:
-    """Whether it gives strength on most of the octaves below the fundamental."""
-    edges = np.array([(each.from_hz, each.to_hz) for each in strength])
-    octaves = np.diff(np.log2(np.clip(edges, _SWING_MODES_BELOW_HZ, f0_hz)))[:, 0]
-    gives = np.array([each.value is not None and each.value > 0 for each in strength])
-    return bool(octaves[gives].sum() > octaves.sum() / 2 if octaves.any() else gives[0])
+    """Whether it gives strength below the fundamental: on average, or on most octaves.
+
+    A former may take some at its lowest frequencies, or much in one narrow resonance.
+    """
+    edges = np.clip([(each.from_hz, each.to_hz) for each in strength], _SWING_MODES_BELOW_HZ, f0_hz)
+    widths, octaves = np.diff(edges)[:, 0], np.diff(np.log2(edges))[:, 0]
+    values = np.array([each.value or 0.0 for each in strength])
+    if not widths.any():
+        return bool(values[0] > 0)
+    return bool(values @ widths > 0 or octaves[values > 0].sum() > octaves.sum() / 2)

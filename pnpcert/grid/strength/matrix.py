@@ -80,6 +80,15 @@ class StrengthMatrix:
         unpivoted = (factors.perm_r == in_order).all() and (factors.perm_c == in_order).all()
         return factors if unpivoted and (factors.U.diagonal().real > 0).all() else None
 
+    def weak_patterns(self, strengths: Array) -> int:
+        """How many eigenvalues of L are negative, by its pivots. An estimate, and 0 if in doubt."""
+        try:
+            factors = _factorised(self.assembled(strengths), "NATURAL")
+        except RuntimeError:
+            return 0
+        unpivoted = (factors.perm_r == factors.perm_c).all()
+        return int((factors.U.diagonal().real < 0).sum()) if unpivoted else 0
+
 
 def stressed(strengths: Array, factor: float) -> Array:
     """The strengths of L+ - factor L-: whatever takes strength takes `factor` times as much."""

@@ -36,7 +36,7 @@ class TypeRecord(Record, frozen=True, kw_only=True):
     status: TypeStatus
     """A type that is unstable alone, or whose strength is not known, certifies no grid."""
     is_former: bool
-    """Whether it gives strength on most of the band below the fundamental."""
+    """Whether it gives strength below the fundamental: on average, or on most octaves."""
     strength: list[SegmentValue]
     unit: Literal["pu", "S"]
     required_scr: float | None

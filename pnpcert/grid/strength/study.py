@@ -53,6 +53,7 @@ def study(
     hosted: TypeRecord | None = None,
     outages: bool = False,
     progress: Progress = lambda stage, share: None,
+    seeks_cure: bool = True,
 ) -> GridStrength:
     """`hosted` is a type whose hosting capacity is wanted."""
     standard, terms = judge.loaded.standard, Terms(network)
@@ -79,7 +80,7 @@ def study(
         buses = weakest.weak_buses(terms, conditions[worst].strengths, mode)
         takers = weakest.taken_by(terms, conditions[worst].strengths, mode)
     offered, remedy = [*types, *([hosted] if hosted else [])], None
-    if verdict != "certified" and is_known:
+    if verdict != "certified" and is_known and seeks_cure:
         remedy = cure(terms, conditions, offered, progress)
     hosting_mva, hosting, after_outages = None, None, None
     if hosted:
@@ -163,8 +164,8 @@ def _require_formers(terms: Terms, is_former: Array) -> None:
     fed[[network.placements[k].bus for k in np.flatnonzero(is_former).tolist()]] = True
     if not fed.any():
         raise PnpcertError(
-            "the network has no former: under this standard no device gives strength on most of "
-            'the band below the fundamental. Place a former or a machine, or name a "stiff" bus'
+            "the network has no former: under this standard every device takes strength below "
+            'the fundamental. Place a former or a machine, or name a "stiff" bus'
         )
     if len(orphans := np.flatnonzero(~np.isin(grid.islands, grid.islands[fed]))):
         island = orphans[grid.islands[orphans] == grid.islands[orphans[0]]]

@@ -11,19 +11,20 @@ from pnpcert.grid.strength.terms import Terms
 MOST_BUSES = 20
 _MOST_TAKERS = 3
 _LEAST_WEIGHT = 1e-3  # a bus or a taker below this has no part in the weakest pattern
-_KINDS = {"charging": "line charging"}
+_CHARGING = "line charging"
 
 
 def weak_buses(terms: Terms, strengths: Array, mode: Array) -> list[WeakBus]:
     """The buses whose voltage moves most in the weakest pattern, weakest first."""
     weights, shares = np.abs(mode / np.abs(mode).max()) ** 2, _shares(terms, strengths, mode)
-    by_row, buses = terms.matrix.incidence.tocsr(), []
+    by_row, branches, buses = terms.matrix.incidence.tocsr(), terms.network.grid.branches, []
     for row in np.argsort(-weights, kind="stable")[:MOST_BUSES]:
         if weights[row] < _LEAST_WEIGHT:
             break
         here: Counter[str] = Counter()
         for term in by_row.indices[by_row.indptr[row] : by_row.indptr[row + 1]]:
-            here[terms.name(term)] += shares[term]
+            is_charging = term < len(branches) and branches[term].kind == "charging"
+            here[_CHARGING if is_charging else terms.name(term)] += shares[term]
         name = terms.network.bus_names[terms.bus_at[row]]
         buses.append(WeakBus(bus=name, weight=float(weights[row]), takers=_largest(here)))
     return buses
@@ -32,7 +33,7 @@ def weak_buses(terms: Terms, strengths: Array, mode: Array) -> list[WeakBus]:
 def taken_by(terms: Terms, strengths: Array, mode: Array) -> list[Taker]:
     """The types of device and the kinds of branch that take the most in that pattern."""
     network, shares = terms.network, _shares(terms, strengths, mode)
-    labels = [_KINDS.get(b.kind, f"{b.kind}s") for b in network.grid.branches]
+    labels = [_CHARGING if b.kind == "charging" else f"{b.kind}s" for b in network.grid.branches]
     labels += [network.types[each.type].name for each in network.placements]
     total: Counter[str] = Counter()
     for term in np.flatnonzero(shares).tolist():
