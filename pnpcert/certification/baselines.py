@@ -35,7 +35,7 @@ class Movement:
         return self.change if self.is_ratio else -self.change
 
     def figures(self) -> str:
-        share = f" ({100 * self.change + 0.0:+.1f}%)" if math.isfinite(self.change) else ""
+        share = f" ({100 * self.change:+z.1f}%)" if math.isfinite(self.change) else ""
         return f"from {self.then:.3g} to {self.now:.3g}{share}"
 
     @property

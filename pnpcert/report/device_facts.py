@@ -26,7 +26,8 @@ def finding(gate: Gate, standard: StandardRecord | None = None) -> str:
     parts = [meaning.headline(result, standard)]
     if result.survives_gain_error is not None:
         percent = meaning.rounded_down(100 * result.survives_gain_error)
-        parts.append(f"survives a scan error of {percent}%")
+        at_ratio = f" at a ratio of {standard.min_scr:g}" if standard and standard.min_scr else ""
+        parts.append(f"survives a scan error of {percent}%{at_ratio}")
     return "; ".join(filter(None, parts))
 
 
@@ -52,10 +53,11 @@ def main_facts(gate: Gate, certificate: Certificate, has_baseline: bool = False)
     result, standard = gate.result, certificate.standard
     if result.message:
         return [("Cause", result.message)]
+    still = "It does meet the standard. " if gate.verdict != result.verdict else ""
     lines = present(
         *(("Gate", each) for each in gate.obstacles + gate.breaches),
-        ("Meaning", standard and meaning.meaning(result, standard)),
-        ("Tolerance", meaning.robustness(result)),
+        ("Meaning", standard and still + meaning.meaning(result, standard)),
+        ("Tolerance", meaning.robustness(result, standard)),
     )
     if result.verdict != "pass":
         lines += _shortfalls(result, standard)
@@ -67,12 +69,12 @@ def main_facts(gate: Gate, certificate: Certificate, has_baseline: bool = False)
         if each.origin == "assumed" and (name != "unit" or result.required_scr is not None)
     ]
     return lines + present(
-        *(baseline_facts(gate) if has_baseline else []),
         ("Assumed", assumed and f"{', '.join(assumed)}: the file does not say"),
         *(("Note", note) for note in result.notes if not _is_aside(note, result)),
         *(("Warning", warning) for warning in result.warnings),
         *(("Hint", hint) for hint in result.hints),
         ("Next", result.verdict == "fail" and meaning.advise_command(result, certificate)),
+        *(baseline_facts(gate) if has_baseline else []),
     )
 
 
@@ -181,7 +183,7 @@ def segment_rows(gate: Gate) -> list[list[str]]:
             "unknown" if segment.value is None else f"{segment.value:.3g}",
         ]
         if movement := moved.get(band):
-            row += [f"{movement.then:.3g}", f"{100 * movement.change + 0.0:+.1f}%"]
+            row += [f"{movement.then:.3g}", f"{100 * movement.change:+z.1f}%"]
         elif moved:
             row += ["none", ""]
         if strengths:

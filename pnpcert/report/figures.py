@@ -56,8 +56,9 @@ def of_device(
         pictures.append(Picture(plots.margin_plot(curves, gate, standard, WIDE), caption, narrow))
         if in_full and any(each.value is not None for each in result.strength or []):
             caption = (
-                "Strength on each segment, per unit of the device's own rating. Above zero it "
-                "supports the grid; below zero it needs that short-circuit ratio from the grid."
+                "The strength that the scan assures on each segment, per unit of the device's own "
+                "rating. Above zero it supports the grid; below zero it needs that short-circuit "
+                "ratio from the grid."
             )
             narrow = plots.strength_plot(gate, standard, NARROW) if leads else None
             pictures.append(Picture(plots.strength_plot(gate, standard), caption, narrow))

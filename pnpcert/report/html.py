@@ -13,20 +13,11 @@ from pnpcert.certification.records import severity
 from pnpcert.core import as_text
 from pnpcert.core.spectrum import Device
 from pnpcert.core.standard import Standard
-from pnpcert.report import device_facts, facts, meaning
-from pnpcert.report.synthesis_text import synthesis_facts
+from pnpcert.report import device_facts, facts, first_page
 from pnpcert.version import __version__
 
 # The gravest devices get every figure, more get their margin, and all get their facts.
 _FULLY_DRAWN, _DRAWN = 8, 60
-# So many devices, with their hashes, leave room for a plot on the first printed page.
-_ON_FIRST_PAGE = 4
-_STANDING = {
-    "pass": "meets",
-    "fail": "does not meet",
-    "inconclusive": "is not shown to meet or to violate",
-    "error": "could not be judged against",
-}
 
 
 def render(template_name: str, **values: Any) -> bytes:
@@ -84,17 +75,16 @@ def report(
     return render(
         "certificate.html",
         certificate=certificate,
-        title=_title(certificate),
+        title=first_page.title(certificate),
         verdict=job.verdict,
-        summary=_summary(certificate, job),
-        meanings=_meanings(certificate),
+        summary=first_page.summary(certificate, job),
+        first=first_page.lines(certificate, replace(job, gates=gates)),
         job=job,
         gates=gates,
-        foremost=sorted(ranked[:_ON_FIRST_PAGE]),
+        foremost=sorted(ranked[: first_page.DEVICES]),
         lead=lead,
         pictures=pictures,
         segments=standard.segments if standard else [],
-        findings=synthesis_facts(certificate.synthesis) if certificate.synthesis else [],
         with_spectra=with_spectra,
         abridged=len(drawn) > _FULLY_DRAWN and _FULLY_DRAWN,
         device_facts=device_facts,
@@ -103,46 +93,3 @@ def report(
 
 def _gravity(gate: Gate) -> tuple[int, float]:
     return severity(gate.verdict), gate.result.margin or 0
-
-
-def _title(certificate: Certificate) -> str:
-    if certificate.standard is None:
-        return "Search for a standard: none was found"
-    if certificate.verdict == "pass":
-        return "Plug-and-play stability certificate"
-    return "Plug-and-play stability check"
-
-
-def _meanings(certificate: Certificate) -> list[facts.Fact]:
-    """For a report on several devices: what each verdict among them means."""
-    standard, lines = certificate.standard, {}
-    # A pass that leans on the grid claims the least, so it speaks for all that pass.
-    for result in sorted(certificate.devices, key=lambda each: each.required_scr or 0):
-        if standard and result.verdict == "pass":
-            leans = meaning.headline(result, standard)
-            lead = "Each is stable above the short-circuit ratio that it needs. " if leans else ""
-            lines["A pass"] = lead + meaning.meaning(result, standard)
-        elif standard and result.verdict == "fail":
-            lines["A fail"] = meaning.NO_PROOF
-    return list(lines.items())
-
-
-def _summary(certificate: Certificate, job: Job) -> str:
-    """The sentences under the verdict, which is that of the exit code."""
-    standard, results = certificate.standard, certificate.devices
-    sentences = [certificate.synthesis.message] if certificate.synthesis else []
-    if standard and len(results) == 1:
-        headline = meaning.headline(results[0], standard)
-        sentences += [f"{headline.capitalize()}."] if headline else []
-        standing = _STANDING[certificate.verdict]
-        sentences.append(f"{results[0].name} {standing} the standard “{standard.name}”.")
-    elif standard:
-        tally = facts.tally(result.verdict for result in results)
-        sentences.append(f"Against the standard “{standard.name}”: {tally}.")
-    if any(gate.breaches for gate in job.gates):
-        sentences.append(
-            "But a gate of this run, which asks for more than the standard, is missed."
-        )
-    if any(gate.obstacles for gate in job.gates):
-        sentences.append("A gate of this run could not be tested.")
-    return " ".join(sentences)

@@ -51,10 +51,12 @@ def meaning(result: DeviceResult, standard: StandardRecord) -> str:
 
 def _meaning_of_a_pass(result: DeviceResult, standard: StandardRecord) -> str:
     band, rx = as_text.hertz([standard.band_hz]), as_text.interval(closed(standard.rx))
-    if headline(result, standard):
+    if standard.min_scr and result.required_scr:
         return (
-            f"That holds on {band}, behind any line of R/X {rx}. Nearby grid-following units "
-            "share that strength, so only `pnpcert strength` speaks for a whole grid."
+            f"It is stable on {band} behind any line of R/X {rx} that gives it a short-circuit "
+            f"ratio above {ratio_text(result.required_scr, standard.min_scr)}. Nearby "
+            "grid-following units share that strength, so only `pnpcert strength` speaks for a "
+            "whole grid."
         )
     if standard.min_scr:
         ratio = f"whose short-circuit ratio is above {standard.min_scr:g}"
@@ -72,8 +74,11 @@ def _meaning_of_a_pass(result: DeviceResult, standard: StandardRecord) -> str:
     )
 
 
-def robustness(result: DeviceResult) -> str | None:
-    """How wrong the scan may be before a pass no longer stands."""
+def robustness(result: DeviceResult, standard: StandardRecord | None) -> str | None:
+    """How wrong the scan may be before a pass no longer stands.
+
+    Under `min_scr` that is the pass at the standard's ratio, and not at the device's own.
+    """
     if result.verdict != "pass" or result.survives_gain_error is None:
         return None
     text = f"any scan error below {rounded_down(100 * result.survives_gain_error)}%"
@@ -81,6 +86,8 @@ def robustness(result: DeviceResult) -> str | None:
         text += f", or channel skew below {rounded_down(1e6 * result.survives_skew_s)} microseconds"
     if result.tightest_hz is not None:
         text += f"; it is tightest at {as_text.number(result.tightest_hz)} Hz"
+    if standard and standard.min_scr:
+        return f"At the standard's ratio of {standard.min_scr:g}, the pass stands for {text}."
     return f"The result stands for {text}."
 
 

@@ -37,7 +37,7 @@ def signed_axis(axes: Any, negative: bool | None = None) -> None:
     negative = bool(axes.dataLim.ymin < 0) if negative is None else negative
     axes.set_yscale("symlog", linthresh=1e-3, linscale=0.7)
     ticks = [0, 1e-3, 1e-2, 0.1, 1]
-    axes.set_yticks([-tick for tick in ticks[:0:-1]] * negative + ticks)
+    axes.set_yticks([-tick for tick in ticks[:0:-1]] * negative + [*ticks, 10, 100])
     axes.yaxis.set_major_formatter(_PLAIN)
     axes.yaxis.set_minor_locator(NullLocator())
     axes.set_ylim(-1.3 if negative else -3e-4, max(1.3, 1.3 * axes.dataLim.ymax))

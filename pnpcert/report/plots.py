@@ -21,6 +21,8 @@ from pnpcert.report.plot_axes import WIDE, frequency_axis, shade, signed_axis
 # Beyond so many, the dots of the samples would merge into the line.
 _MOST_DOTS = 130
 _LONGEST_NAME = 22
+# Beyond this a linear scale would hide the few units around zero, which matter most.
+_LINEAR_STRENGTH = 12
 
 
 def margin_plot(
@@ -83,12 +85,10 @@ def strength_plot(gate: Gate, standard: Standard, width: float = WIDE) -> bytes:
             label = f"the standard's limit, -{standard.min_scr:g}"
             axes.axhline(-standard.min_scr, color=RED, ls="--", lw=1, label=label)
         axes.axhline(0, color="black", lw=0.7)
-        # Strength spans decades, and what matters most is within a few units of zero.
-        axes.set_yscale("symlog", linthresh=1, linscale=1.2, subs=[2, 5])
-        lo, hi = min(1.3 * axes.dataLim.ymin, -0.1), max(1.3 * axes.dataLim.ymax, 1)
-        sizes = [1, 3, 10, 30, 100] if max(hi, -lo) < 300 else 10.0 ** np.arange(0, 10)
-        ticks = [0, *sizes, *(-size for size in sizes)]
-        axes.set_yticks(ticks, [f"{tick:g}" for tick in ticks])
+        lo, hi = min(1.15 * axes.dataLim.ymin, -0.1), max(1.15 * axes.dataLim.ymax, 0.1)
+        if max(hi, -lo) > _LINEAR_STRENGTH:
+            axes.set_yscale("symlog", linthresh=1, linscale=0.8)
+            axes.yaxis.set_major_formatter("{x:g}")
         axes.set_ylim(lo, hi)
         axes.set_ylabel("strength (per unit)")
         frequency_axis(axes, standard.band_hz, standard)

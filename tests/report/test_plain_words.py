@@ -72,6 +72,7 @@ def test_a_follower_is_stable_above_a_ratio_that_is_rounded_up(run):
     for text in (shown.out, Path("r.html").read_text(), Path("s.md").read_text()):
         assert "ratio is above 2.6" in text and "share that strength" in text
         assert "in any grid" not in text
+    assert "At the standard's ratio of 3, the pass stands for" in shown.out
     former = run("check", write_follower("f.h5", -1), *m).out
     assert "however weak" in former and "in any grid" not in former
     refused = run("check", write_follower("f.h5", 3.51), *m)
