@@ -99,7 +99,9 @@ def _judged_again(
         device = read_scan(path, result.options)
     except PnpcertError:
         device = None
-    fresh = judged(device or path, standard, result.options, stored.scan_error)
+    fresh = judged(
+        device or path, standard, result.options, stored.scan_error, stored.channel_skew_s
+    )
     if changed := list(_changed_verdicts(result, fresh, None if is_ours else stored.tool.version)):
         return fresh, changed
     if fresh.verdict == "error":

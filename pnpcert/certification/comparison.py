@@ -31,7 +31,7 @@ _FITTED_FIGURES = {
     "settling_scan_error": 1e-6,
     "strength": 1e-4,
     "required_scr": 1e-4,
-    "stiff_source": 1e-3,
+    "stiff_source": 1e-4,
 }
 _FITTED_BANDS = {"violations_hz", "unresolved_hz", "held_hz"}
 _SENTENCES = {"notes", "warnings", "hints"}
@@ -104,7 +104,7 @@ def _margin_agrees(
     # Two fits of one scan differ by no more than either misses its samples.
     between = np.setdiff1d([stored.worst_hz, fresh.worst_hz or 0], point.frequency_hz)
     spans = spans_of(point, standard.f0_hz, standard.band_hz)
-    misfit = (spans.noise / spans.size)[spans.containing(between)].max(initial=0)
+    misfit = spans.noise[spans.containing(between)].max(initial=0)
     return abs(stored.margin - fresh.margin) < min(leeway, misfit)
 
 

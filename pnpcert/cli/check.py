@@ -123,8 +123,8 @@ def command(
             f"{standard}: only a standard for any bus angle and a bounded R/X range gives a "
             "required short-circuit ratio: drop --max-scr, or use such a standard"
         )
-    with progress_bar(_PROGRESS_AFTER_S):
-        results = judged_on_all_cores(scans, loaded.standard, options, scan_error)
+    with progress_bar(_PROGRESS_AFTER_S) as progress:
+        results = judged_on_all_cores(scans, loaded.standard, options, scan_error, skew_s, progress)
     if any(identity.values()):
         results = [replace(result, identity=Identity(**identity)) for result in results]
     certificate = certify(results, *loaded, scan_error, skew_s)

@@ -41,7 +41,9 @@ def of_device(
     if standard is not None:
         points, curves = zip(
             *(
-                sampled_margin_curve(device.points[k], standard, certificate.scan_error)
+                sampled_margin_curve(
+                    device.points[k], standard, certificate.scan_error, certificate.channel_skew_s
+                )
                 for k in order[:_POINTS_DRAWN]
             ),
             strict=True,

@@ -92,9 +92,12 @@ def robustness(result: DeviceResult, standard: StandardRecord | None) -> str | N
 
 
 def settling(result: DeviceResult) -> str | None:
+    """None where there is no such doubt, or a note names the same error already."""
     if result.settling_scan_error is None:
         return None
-    percent = rounded_up(100 * result.settling_scan_error)
+    percent = rounded_up(round(100 * result.settling_scan_error, 9))
+    if any(f"--scan-error {percent} " in note for note in result.notes):
+        return None
     return (
         f"If the scan may be off by {percent}%, declare that with --scan-error {percent}: "
         "it settles whether the device is stable alone."

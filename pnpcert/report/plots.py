@@ -11,15 +11,15 @@ from pnpcert.certification.gates import Gate
 from pnpcert.certification.margin_curve import MarginCurve
 from pnpcert.certification.synthesis_record import SynthesisRecord
 from pnpcert.core.matrices import EYE, Array
-from pnpcert.core.spectrum import Device
+from pnpcert.core.spectrum import Device, thinned
 from pnpcert.core.standard import Standard
 from pnpcert.criterion.margin import margin
 from pnpcert.report.drawing import BLUE, GREY, ORANGE, PALETTE, PURPLE, RED, figure, rendered
 from pnpcert.report.facts import visible
 from pnpcert.report.plot_axes import WIDE, frequency_axis, shade, signed_axis
 
-# Beyond so many, the dots of the samples would merge into the line.
-_MOST_DOTS = 130
+# More dots than this would only hide the line, and swell the file.
+_MOST_DOTS = 250
 _LONGEST_NAME = 22
 # Beyond this a linear scale would hide the few units around zero, which matter most.
 _LINEAR_STRENGTH = 12
@@ -33,7 +33,8 @@ def margin_plot(
     with figure(width, 2.4 if width == WIDE else 2.9) as drawn:
         axes: Any = drawn.subplots()
         axes.plot(*_with_gaps(first, first.margin), color=BLUE, zorder=3, label="margin")
-        _dot_the_samples(axes, first)
+        if any(each.stiff_source.evidence == "scan" for each in result.points):
+            _dot_the_samples(axes, first)
         for k, each in enumerate(curves[1:]):
             label = None if k else "other operating points"
             axes.plot(*_with_gaps(each, each.margin), color="#a9c1df", lw=0.8, label=label)
@@ -52,10 +53,13 @@ def margin_plot(
 
 
 def _dot_the_samples(axes: Any, curve: MarginCurve) -> None:
+    """The line is the fit's margin. The dots are the samples' own, and so show their noise."""
     hz = curve.hz.ravel()
-    sampled = curve.spans.probes(np.repeat(curve.span, 2), hz).sampled
-    if len(np.unique(hz[sampled])) <= _MOST_DOTS:
-        axes.plot(hz[sampled], curve.margin.ravel()[sampled], ".", ms=3, color=BLUE, zorder=3)
+    sampled = np.flatnonzero(curve.spans.probes(np.repeat(curve.span, 2), hz).sampled)
+    shown = sampled[np.unique(hz[sampled], return_index=True)[1]]
+    shown = shown[thinned(len(shown), _MOST_DOTS)]
+    style = {"ms": 2.5, "mew": 0, "color": "#12365f", "zorder": 3.5, "label": "samples"}
+    axes.plot(hz[shown], curve.measured.ravel()[shown], "o", **style)
 
 
 def _overlay_the_baseline(axes: Any, gate: Gate) -> None:

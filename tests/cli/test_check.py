@@ -1,4 +1,5 @@
 import hashlib
+import itertools
 import json
 import re
 import shutil
@@ -10,6 +11,7 @@ import pytest
 
 from pnpcert.api import checking
 from pnpcert.cli import COMMANDS
+from pnpcert.report import terminal
 from pnpcert.synthesis import cone_program
 from tests.support.devices import ROOT, SAMPLES, THREE_SEGMENT
 
@@ -177,3 +179,19 @@ def test_strength_is_left_out_where_the_standard_defines_none(run):
     )
     assert not {"strength", "required_scr"} & set(flat)
     assert any_angle["required_scr"] == 0 and any_angle["strength"][0]["value"] > 0
+
+
+def test_a_declared_skew_is_allowed_for_and_verifies(run):
+    survived_s = run("check", PASS, *M, "--json", "-").json["devices"][0]["survives_skew_s"]
+    for factor, code in ((0.9, 0), (1.1, 3)):
+        microseconds = factor * 1e6 * survived_s
+        shown = run("check", PASS, *M, "--channel-skew", microseconds, "--json", "c.json")
+        stored = json.loads(Path("c.json").read_text())["channel_skew_s"]
+        assert shown.code == code and stored == pytest.approx(factor * survived_s)
+        assert run("verify", "c.json").code == 0
+
+
+def test_a_long_check_shows_its_progress_apart_from_the_result(run, monkeypatch):
+    monkeypatch.setattr(terminal, "monotonic", itertools.count(step=10).__next__)
+    shown = run("check", PASS, FAIL, *M)
+    assert re.search(r"droop_steep: .*: \d+%", shown.err) and "%\n" not in shown.out
