@@ -5,6 +5,8 @@ import io
 import math
 from collections.abc import Sequence
 
+from msgspec.structs import replace
+
 from pnpcert.core import as_text
 from pnpcert.core.bands import union
 from pnpcert.core.safe_text import csv_cell
@@ -139,19 +141,24 @@ def bus_table(result: GridStrength, most: int) -> Table:
 def all_types(result: GridStrength) -> list[TypeRecord]:
     """The network's types, and the hosted one unless it is among them."""
     known = [(each.sha256, each.strength) for each in result.types]
-    hosted = [result.hosting.type] if result.hosting else []
-    return result.types + [each for each in hosted if (each.sha256, each.strength) not in known]
+    if (
+        result.hosting is None
+        or (result.hosting.type.sha256, result.hosting.type.strength) in known
+    ):
+        return result.types
+    return [*result.types, replace(result.hosting.type, name=f"{result.hosting.type.name}, hosted")]
 
 
 def type_table(result: GridStrength) -> Table:
-    rows = [["Type", "From its", "Role", "Placed", "MVA", "Least strength"]]
+    rows = [["Type", "From its", "At", "Role", "Placed", "MVA", "Least strength"]]
     for each in all_types(result):
         role, least = str(each.status), "not known"
         if each.status == "usable":
             role = "former" if each.is_former else "follower"
             least = f"{min(s.value or 0.0 for s in each.strength):.3g} {each.unit}"
         mva = f"{each.rating_mva:,.6g}" if each.rating_mva else ""
-        rows.append([each.name, each.source, role, f"{each.placements:,}", mva, least])
+        point = each.point or "every point"
+        rows.append([each.name, each.source, point, role, f"{each.placements:,}", mva, least])
     return rows
 
 

@@ -62,6 +62,10 @@ def test_the_shipped_grid_is_certified_with_every_output(run):
     assert all(title in page for title in ("Weakest buses", "Outages", "Assumptions"))
 
 
+def test_the_shipped_grid_is_stable_by_the_exact_count_too(run):
+    assert run("network", SAMPLES / "grid.json").code == 0
+
+
 def test_the_api_gives_what_the_command_does_and_reports_progress(certify):
     printed, stages = certify("--json", "-").json, []
     result = strength("grid.json", "standard.json", progress=lambda *step: stages.append(step))

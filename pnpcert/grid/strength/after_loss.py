@@ -45,7 +45,7 @@ class LossScreen:
         sizes = np.diff(touches.indptr)
         self._groups = [
             _blocks(matrix.incidence, members, touches, np.flatnonzero(sizes == size), dark)
-            for size in np.unique(sizes)
+            for size in np.unique(sizes[sizes > 0])  # a line from a bus to itself touches none
         ]
         pairs = [np.broadcast_arrays(g.rows[:, :, None], g.rows[:, None, :]) for g in self._groups]
         rows, columns = (np.concatenate([pair[k].ravel() for pair in pairs]) for k in (0, 1))

@@ -42,6 +42,8 @@ class TypeRecord(Record, frozen=True, kw_only=True):
     required_scr: float | None
     conventions: dict[str, Convention]
     notes: list[str]
+    point: str | None = None
+    """The one operating point that the network names. Otherwise the least over all counts."""
     placements: int = 0
     rating_mva: float | None = None
     """Of all its placements together."""

@@ -148,8 +148,10 @@ def _types(
         elif point is None or len(device.points) == 1:
             record = judge.of_scan(name, device)
         else:
+            label, is_alone = device.labels[point], [key[0] for key in groups].count(number) == 1
             one_point = replace(device, points=[device.points[point]])
-            record = judge.of_scan(f"{name} ({device.labels[point]})", one_point)
+            record = judge.of_scan(name if is_alone else f"{name} ({label})", one_point)
+            record = msgspec.structs.replace(record, point=label)
         ratings = [network.placements[k].rating_mva for k in members]
         total = sum(filter(None, ratings)) if all(ratings) else None
         record_of[members] = len(records)

@@ -157,6 +157,23 @@ def test_each_outage_has_the_margin_of_the_network_rebuilt_without_it(monkeypatc
         assert outage.certified == (truth > 1) >= bound.certified
 
 
+def test_a_three_winding_transformer_is_lost_as_a_whole_and_a_loop_changes_nothing(monkeypatch):
+    first = Branch(0, 1, 0.002, 0.1, 0, "t", 1.02, "transformer", "t", third=2, coupling=0.3)
+    second = Branch(1, 2, 0.002, 0.08, 0, "t", 1.0, "transformer", "t")
+    grid = Grid(6, [first, second, *(rl(*ends, 0.15) for ends in [(0, 1), (2, 3), (0, 4), (4, 5)])])
+    placed = [(0, FORMER, 3), (4, FORMER, 1), (1, FOLLOWER, 1.5), (3, FOLLOWER, 0.1)]
+    network = network_of(Grid(6, [*grid.branches, rl(5, 5, 0.1)]), DEVICES, placed)
+    intact = certificate(network, outages=True)
+    exact = {each.element: each for each in intact.outages}
+    truth = certificate(rebuilt_without(network, exact["t"])).margin
+    assert exact["t"].unsupplied == 2 and exact["t"].margin == pytest.approx(truth, rel=1e-5)
+    assert exact["line 5-5"].margin == pytest.approx(intact.margin)
+    monkeypatch.setattr(outages, "ALL_EXACT_UP_TO", 0)
+    monkeypatch.setattr(outages, "WORST_EXACT", 0)
+    (bound,) = (each for each in certificate(network, outages=True).outages if each.element == "t")
+    assert 0.95 * truth < bound.margin < truth < intact.margin
+
+
 def test_losing_the_only_source_or_the_line_to_it_is_never_certified():
     grid = Grid(3, [rl(0, 1, 0.05), rl(1, 2, 0.05)])
     result = certificate(
