@@ -5,27 +5,21 @@ from typing import Literal
 
 import click
 
-from pnpcert.api.storing import read_standard
+from pnpcert.api.network import judged_network
 from pnpcert.cli import options as shared
 from pnpcert.cli.output import EXIT_CODES, Outputs
 from pnpcert.cli.reading_options import reading_options
 from pnpcert.core.reading import ReadOptions
-from pnpcert.grid.network_file import read_network
-from pnpcert.grid.operating import operated
-from pnpcert.grid.study import study
 from pnpcert.report.network_text import network_page
 from pnpcert.report.terminal import progress_bar
 
 
 @click.command("network")
 @click.argument("file", type=shared.FILE)
-@click.option(
-    "--m",
-    "standard",
-    type=shared.FILE,
-    metavar="STANDARD",
-    help="List what this standard does not cover.",
+@shared.standard_option(
+    required=False, help="List what this standard does not cover, and skip outages it certifies."
 )
+@click.option("--outages", is_flag=True, help="Also judge the loss of each line and device.")
 @click.option(
     "--multiplier",
     type=shared.choice("common", "per-bus"),
@@ -33,32 +27,57 @@ from pnpcert.report.terminal import progress_bar
 )
 @shared.band
 @shared.json_output
+@click.option(
+    "--report",
+    type=shared.FILE,
+    metavar="FILE.html",
+    help="Write a self-contained HTML report, with eigenloci and participation.",
+)
 @shared.scan_error
+@shared.workers
 @reading_options
 def command(
     file: Path,
     standard: Path | None,
+    outages: bool,
     multiplier: Literal["common", "per-bus"] | None,
     band: tuple[float, float] | None,
     json_path: Path | None,
+    report: Path | None,
     scan_error: float,
+    jobs: int | None,
+    dask: str | None,
     options: ReadOptions,
 ) -> int:
     """Judge one known network from the scans on its buses.
 
-    FILE is JSON, with "format": "pnpcert-network", "version": 1, "f0_hz", "unit" (pu or ohm),
-    "base_mva", "base_kv", "lines" (from, to, r, x, b, xc), "loads" (bus, r, x), "shunts" (bus, b),
-    "stiff" (buses) and "devices" (bus, scan, point, count, rating_mva, voltage_kv, angle_deg).
+    FILE is a network file: JSON that places scans on its own lines, or on a MATPOWER, PSS/E or
+    CGMES case. Give a case alone, and you are shown a network file to start from.
 
     \b
     Example:
-      pnpcert network grid.json --m standard.json --multiplier common
+      pnpcert network grid.json --outages --report grid.html
     """
-    network = read_network(file, options, band)
-    outputs = Outputs(json_path).refuse_overwriting([*network.sources, standard], options)
-    published = read_standard(standard) if standard else None
+    from pnpcert.grid.network_file import read_network
+
+    model = read_network(file, options, band)
+    outputs = Outputs(json_path, report).refuse_overwriting([*model.sources, standard], options)
     with progress_bar() as progress:
-        result = study(operated(network), published, multiplier, scan_error, progress)
+        result, loci = judged_network(
+            model,
+            standard,
+            outages=outages,
+            multiplier=multiplier,
+            scan_error=scan_error,
+            jobs=jobs,
+            dask=dask,
+            progress=progress,
+            with_loci=report is not None,
+        )
     outputs.add_json(json_path, result)
+    if report:
+        from pnpcert.report.network_report import network_report
+
+        outputs.add(report, lambda _: network_report(result, loci))
     outputs.finish(network_page(result))
     return EXIT_CODES[result.verdict]

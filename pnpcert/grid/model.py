@@ -1,16 +1,20 @@
 """An operator's network: its branches, its types of device, and where those stand."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from pnpcert.core.bands import Band
 from pnpcert.core.matrices import Array
 from pnpcert.core.reading import Reading
 from pnpcert.core.spectrum import Device
 from pnpcert.grid.approximations import Approximation
-from pnpcert.grid.branches import Grid
+from pnpcert.grid.branches import GROUND, Grid
 from pnpcert.grid.cases.tables import CaseTables
 
 
@@ -65,6 +69,11 @@ class PlacedCase(NamedTuple):
     """For each bus of the tables, its bus in the grid; GROUND if it is stiff or left out."""
     links: dict[str, list[int]]
     """The rows of the tables' links that make up each reduced element."""
+    star_points: list[int]
+    """The buses of the tables that were reduced away."""
+    loads: frozenset[str]
+    """The elements that are its loads."""
+    has_flow: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,3 +95,35 @@ class Network:
     case: PlacedCase | None = None
     band_hz: Band | None = None
     """The band that was asked for, if one was."""
+
+
+def unserved(network: Network, stiff: set[int]) -> Array:
+    """Whether each bus is in an island that has neither a device nor one of the `stiff` buses."""
+    islands = network.grid.islands
+    ports = [[bus for bus in part.buses if bus != GROUND] for part in network.multiports]
+    if pairs := [(buses[0], bus) for buses in ports for bus in buses]:
+        joins = sparse.coo_array(
+            (np.ones(len(pairs)), tuple(islands[np.array(pairs).T])), shape=(islands.max() + 1,) * 2
+        )
+        islands = connected_components(joins, directed=False)[1][islands]
+    sources = [each.bus for each in network.placements if each.kind != "load"]
+    return ~np.isin(islands, islands[[*sources, *stiff]])
+
+
+def without_buses(network: Network, gone: set[int]) -> Network:
+    """The network with the voltage of these buses held, and whatever stood on them removed."""
+    if not gone:
+        return network
+    stays = np.ones(network.grid.buses, dtype=bool)
+    stays[list(gone)] = False
+    place = np.r_[np.where(stays, np.cumsum(stays) - 1, GROUND), GROUND]
+    new = place.tolist()
+    return replace(
+        network,
+        grid=network.grid.pinned(gone),
+        bus_names=[name for bus, name in enumerate(network.bus_names) if bus not in gone],
+        bus_index={name: new[bus] for name, bus in network.bus_index.items() if bus not in gone},
+        placements=[p._replace(bus=new[p.bus]) for p in network.placements if p.bus not in gone],
+        multiports=[p._replace(buses=[new[bus] for bus in p.buses]) for p in network.multiports],
+        case=network.case and network.case._replace(place=place[network.case.place]),
+    )

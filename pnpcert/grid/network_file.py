@@ -5,23 +5,22 @@ from pathlib import Path
 
 import msgspec
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from pnpcert.core import files
 from pnpcert.core.bands import Band
 from pnpcert.core.errors import PnpcertError, located
-from pnpcert.core.matrices import Array
 from pnpcert.core.reading import ReadOptions
 from pnpcert.documents.envelope import opened_document
-from pnpcert.grid.approximations import counted, numbered
+from pnpcert.grid.approximations import Approximation, counted, numbered
 from pnpcert.grid.branches import GROUND, Branch, Grid, series
 from pnpcert.grid.cases.passive import Modelling, passive_branches
-from pnpcert.grid.cases.reader import IEEE39, paper_tables, read_tables
+from pnpcert.grid.cases.reader import CASE_SUFFIXES, IEEE39, paper_tables, read_tables
 from pnpcert.grid.cases.tables import CaseTables
-from pnpcert.grid.model import Network, PlacedCase, PlacedMultiport, Placement
-from pnpcert.grid.network_format import Bus, NetworkFile, require_consistent
+from pnpcert.grid.model import Network, PlacedCase, Placement, unserved, without_buses
+from pnpcert.grid.multiports import placed_multiport
+from pnpcert.grid.network_format import Bus, CaseEntry, NetworkFile, require_consistent
 from pnpcert.grid.placing import Catalogue, on_generators, on_loads
+from pnpcert.grid.starting_file import case_alone
 
 __all__ = ["Network", "NetworkFile", "read_network"]
 
@@ -30,6 +29,8 @@ def read_network(
     path: files.PathLike, options: ReadOptions | None = None, band: Band | None = None
 ) -> Network:
     """The network of a file of either version. `options` apply to every scan in it."""
+    if Path(path).suffix.lower() in CASE_SUFFIXES or str(path) == IEEE39:
+        raise case_alone(Path(path))
     with located(path):
         if band and not 0 < band[0] < band[1] < float("inf"):
             raise PnpcertError("the band must lie above 0 Hz and be finite, low end first")
@@ -40,32 +41,100 @@ def read_network(
 
 
 def _network(entry: NetworkFile, folder: Path, options: ReadOptions) -> Network:
-    names: list[str] = []
-    index: dict[str, int] = {}
-    branches, approximations, sources, case = [], [], [], None
     ends = [str(bus) for line in entry.lines for bus in (line.start, line.to)]
     ends += [str(bus) for part in entry.multiports for bus in part.buses]
-    if given := entry.case:
-        tables = _tables(entry, given.file, folder)
-        entry = msgspec.structs.replace(entry, base_mva=entry.base_mva or _own_base(entry, tables))
-        how = Modelling(entry.base_mva or 0.0, given.load_scale, given.shunts, bool(given.loads))
-        used = [each.bus for each in (*entry.devices, *entry.loads)] + entry.stiff
-        used += [each.bus for each in entry.shunts]
-        passive = passive_branches(tables, how, {*ends, *map(str, used)})
-        names, branches, approximations = passive.names, passive.branches, passive.approximations
-        places = zip(tables.buses.names, passive.place.tolist(), strict=True)
-        index = {name: place for name, place in places if place != GROUND}
-        case = PlacedCase(tables, given.load_scale, passive.place, passive.links)
-        sources = [folder / given.file]
-    case_buses = len(names)
-    for name in ends or ([] if case else [str(entry.devices[0].bus)]):
+    whole = Network(Grid(0, []), [], {}, entry.base_mva, [], [])
+    if entry.case:
+        whole = _case(entry, entry.case, folder, ends)
+        entry = msgspec.structs.replace(entry, base_mva=whole.base_mva)
+    names, index = list(whole.bus_names), dict(whole.bus_index)
+    for name in ends or ([] if entry.case else [str(entry.devices[0].bus)]):
         if index.setdefault(name, len(names)) == len(names):
             names.append(name)
+    written = _written_branches(entry, index, whole.case.tables.link_names if whole.case else [])
+    grid = whole.grid
+    if written or len(names) > grid.buses:
+        grid = Grid(len(names), [*grid.branches, *written], entry.f0_hz)
 
-    taken = case.tables.link_names if case else []
-    grid = Grid(len(names), branches + _written_branches(entry, index, taken), entry.f0_hz)
-    stiff = {_bus(index, bus) for bus in entry.stiff}
-    catalogue = Catalogue(entry, folder, options)
+    stiff, catalogue = {_bus(index, bus) for bus in entry.stiff}, Catalogue(entry, folder, options)
+    placements, changes = _placements(catalogue, whole.case, index, stiff)
+    multiports = [
+        placed_multiport(each, [_bus(index, bus) for bus in each.buses], catalogue)
+        for each in entry.multiports
+    ]
+    sources = whole.sources + catalogue.sources + [folder / each.scan for each in entry.multiports]
+    network = Network(
+        grid,
+        names,
+        index,
+        catalogue.base_mva,
+        catalogue.types,
+        placements,
+        [],
+        sources,
+        multiports,
+        whole.case,
+    )
+    dead = np.flatnonzero(unserved(network, stiff)).tolist()
+    if written_dead := [names[bus] for bus in dead if bus >= whole.grid.buses]:
+        raise PnpcertError(
+            f"the bus {written_dead[0]!r} is connected to no device: remove that part"
+        )
+    changes += whole.approximations + counted(
+        "dead islands",
+        [f"bus {names[bus]}" for bus in dead],
+        "Buses in islands with no device and no stiff bus are left out, with their loads.",
+    )
+    return without_buses(replace(network, approximations=changes), stiff | set(dead))
+
+
+def _case(entry: NetworkFile, given: CaseEntry, folder: Path, ends: list[str]) -> Network:
+    """The case alone, with nothing placed on it. The file's own branches reach the `ends`."""
+    if given.file == IEEE39:
+        tables = paper_tables() if entry.version == 1 else read_tables(IEEE39)
+    else:
+        tables = read_tables(folder / given.file)
+    base = entry.base_mva or _own_base(entry, tables)
+    used = [each.bus for each in (*entry.devices, *entry.loads)] + entry.stiff
+    used += [each.bus for each in entry.shunts]
+    how = Modelling(base, given.load_scale, given.shunts, bool(given.loads))
+    passive = passive_branches(tables, how, {*ends, *map(str, used)})
+    places = zip(tables.buses.names, passive.place.tolist(), strict=True)
+    loads = frozenset(branch.element for branch in passive.branches if branch.kind == "load")
+    has_flow = given.power_flow
+    if has_flow is None:
+        has_flow = entry.version > 1 and bool(tables.generators.in_service.any())
+    mismatch = counted(
+        "nominal frequency",
+        [given.file] if tables.f0_hz and abs(tables.f0_hz - entry.f0_hz) > 1e-6 else [],
+        f"The case says {tables.f0_hz or 0:g} Hz, but its reactances are taken to be at the "
+        f'network\'s {entry.f0_hz:g} Hz: check "f0_hz".',
+    )
+    return Network(
+        Grid(len(passive.names), passive.branches, entry.f0_hz),
+        passive.names,
+        {name: place for name, place in places if place != GROUND},
+        base,
+        [],
+        [],
+        mismatch + passive.approximations,
+        [folder / given.file],
+        case=PlacedCase(
+            tables,
+            given.load_scale,
+            passive.place,
+            passive.links,
+            passive.star_points,
+            loads,
+            has_flow,
+        ),
+    )
+
+
+def _placements(
+    catalogue: Catalogue, case: PlacedCase | None, index: dict[str, int], stiff: set[int]
+) -> tuple[list[Placement], list[Approximation]]:
+    entry, changes = catalogue.entry, []
     placements: list[Placement] = []
     for each in [*entry.devices, *(load for load in entry.loads if load.scan or load.certificate)]:
         if _bus(index, each.bus) in stiff:
@@ -78,52 +147,13 @@ def _network(entry: NetworkFile, folder: Path, options: ReadOptions) -> Network:
         held = {each.bus for each in placements if each.kind == "device"}
         generators, generator_changes = on_generators(catalogue, case.tables, index, stiff, held)
         loads, load_changes = on_loads(catalogue, case.tables, index, stiff)
-        placements += generators + loads
-        approximations = generator_changes + approximations + load_changes
+        placements, changes = placements + generators + loads, generator_changes + load_changes
     if all(each.kind == "load" for each in placements):
         raise PnpcertError(
             'no generator is left to give a type to: place "devices", or check "stiff"'
         )
     labels = numbered([each.name for each in placements])
-    placements = [each._replace(name=name) for each, name in zip(placements, labels, strict=True)]
-    multiports: list[PlacedMultiport] = []
-    sources += catalogue.sources + [folder / each.scan for each in entry.multiports]
-    whole = Network(
-        grid,
-        names,
-        index,
-        catalogue.base_mva,
-        catalogue.types,
-        placements,
-        approximations,
-        sources,
-        multiports,
-        case,
-    )
-    dead = unserved(whole, stiff)
-    if dead[case_buses:].any():
-        name = names[case_buses + dead[case_buses:].argmax()]
-        raise PnpcertError(f"the bus {name!r} is connected to no device: remove that part")
-    whole.approximations.extend(
-        counted(
-            "dead islands",
-            [f"bus {names[k]}" for k in np.flatnonzero(dead)],
-            "Buses in islands with no device and no stiff bus are left out, with their loads.",
-        )
-    )
-    return without_buses(whole, stiff | set(np.flatnonzero(dead).tolist()))
-
-
-def _tables(entry: NetworkFile, file: str, folder: Path) -> CaseTables:
-    if file == IEEE39:
-        return paper_tables() if entry.version == 1 else read_tables(IEEE39)
-    tables = read_tables(folder / file)
-    if tables.f0_hz and abs(tables.f0_hz - entry.f0_hz) > 1e-6:
-        raise PnpcertError(
-            f"{file} has a nominal frequency of {tables.f0_hz:g} Hz, and the network's is "
-            f'{entry.f0_hz:g} Hz: correct "f0_hz", or the case'
-        )
-    return tables
+    return [p._replace(name=name) for p, name in zip(placements, labels, strict=True)], changes
 
 
 def _own_base(entry: NetworkFile, tables: CaseTables) -> float:
@@ -155,41 +185,9 @@ def _written_branches(entry: NetworkFile, index: dict[str, int], taken: list[str
                 Branch(bus, GROUND, 0.0, 0.0, 2 / line.b, label, turns, "charging", name)
             )
     for load in (each for each in entry.loads if not (each.scan or each.certificate)):
-        z = complex(load.r, load.x)
-        branches.append(series(_bus(index, load.bus), GROUND, z, f"load at {load.bus}", "load"))
+        z, name = complex(load.r, load.x), f"load at {load.bus}"
+        branches.append(series(_bus(index, load.bus), GROUND, z, name, "load", f"added {name}"))
     for shunt in (each for each in entry.shunts if each.b):
         z = 1 / (1j * shunt.b)
         branches.append(series(_bus(index, shunt.bus), GROUND, z, f"shunt at {shunt.bus}", "shunt"))
     return branches
-
-
-def unserved(network: Network, stiff: set[int]) -> Array:
-    """Whether each bus is in an island that has neither a device nor one of the `stiff` buses."""
-    islands = network.grid.islands
-    ports = [[bus for bus in part.buses if bus != GROUND] for part in network.multiports]
-    if pairs := [(buses[0], bus) for buses in ports for bus in buses]:
-        joins = sparse.coo_array(
-            (np.ones(len(pairs)), tuple(islands[np.array(pairs).T])), shape=(islands.max() + 1,) * 2
-        )
-        islands = connected_components(joins, directed=False)[1][islands]
-    sources = [each.bus for each in network.placements if each.kind != "load"]
-    return ~np.isin(islands, islands[[*sources, *stiff]])
-
-
-def without_buses(network: Network, gone: set[int]) -> Network:
-    """The network with the voltage of these buses held, and whatever stood on them removed."""
-    if not gone:
-        return network
-    stays = np.ones(network.grid.buses, dtype=bool)
-    stays[list(gone)] = False
-    place = np.r_[np.where(stays, np.cumsum(stays) - 1, GROUND), GROUND]
-    new = place.tolist()
-    return replace(
-        network,
-        grid=network.grid.pinned(gone),
-        bus_names=[name for bus, name in enumerate(network.bus_names) if bus not in gone],
-        bus_index={name: new[bus] for name, bus in network.bus_index.items() if bus not in gone},
-        placements=[p._replace(bus=new[p.bus]) for p in network.placements if p.bus not in gone],
-        multiports=[p._replace(buses=[new[bus] for bus in p.buses]) for p in network.multiports],
-        case=network.case and network.case._replace(place=place[network.case.place]),
-    )

@@ -90,6 +90,8 @@ class CaseEntry(_Strict, frozen=True, kw_only=True):
     shunts: bool = True
     loads: TypeEntry | None = None
     """A scan that stands for every load, rated at that load's apparent power."""
+    power_flow: bool | None = None
+    """Whether it sets angles and operating points. By default, it does in a version 2 file."""
 
 
 class NetworkFile(_Strict, frozen=True, kw_only=True):
@@ -115,6 +117,7 @@ def require_consistent(entry: NetworkFile) -> None:
         '"generators"': entry.generators,
         '"multiports"': entry.multiports,
         '"loads" in "case"': entry.case and entry.case.loads,
+        '"power_flow"': entry.case and entry.case.power_flow,
         "a scanned load": any(load.scan or load.certificate for load in entry.loads),
         "a line's tap": any(line.tap != 1 or line.shift_deg for line in entry.lines),
     }

@@ -5,44 +5,55 @@ half plane inside the band turns the phase of det(Y_N + Y_D) back by a full turn
 uncertainty cannot change that count while its loop gain stays below one.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from pnpcert.certification.records import Record
-from pnpcert.certification.rescan import filled, rounded
-from pnpcert.core import as_text
-from pnpcert.core.bands import Band, bands
-from pnpcert.core.matrices import EYE, Array, hermitian, least, norm
-from pnpcert.core.spectrum import Spectrum, thinned
-from pnpcert.core.statespace import around, merged
-from pnpcert.criterion.homotopy import element_admittance
-from pnpcert.estimation import fitting
-from pnpcert.estimation.spans import Spans, spans_of
-from pnpcert.estimation.stiff_source import stiff_source
+from pnpcert.core.bands import Band
+from pnpcert.core.matrices import Array
 from pnpcert.grid.branches import Grid
+from pnpcert.grid.exact import closeness, doubts, edges, modal
+from pnpcert.grid.exact.doubts import Doubt
+from pnpcert.grid.exact.system import Attached, System
+from pnpcert.grid.exact.tracking import tracked
 
-_STEP = 0.5
-"""How much the system's matrix may change from one frequency to the next, relative to itself."""
-_GAIN = 0.8
-"""The loop gain allowed at the frequencies tested, which leaves room for those between."""
-_CLEAR_DEG = 135.0
-"""At an edge of the band, no eigenlocus may be nearer than this to crossing just beyond it."""
-_STAND_IN_RX = 0.3
-_MOST_FREQUENCIES = 60_000
+Stability = Literal["stable", "unstable", "inconclusive"]
+Progress = Callable[[str, float], None]
+
+_MODES_LISTED = 8
+_WELL_DAMPED = 0.8
+"""Beyond this damping ratio a mode hardly shows on the axis, so only a critical one is listed."""
+_SHARES_LISTED = 10
+"""For each mode. The critical one also has the share of every device."""
 
 
-class Attached(NamedTuple):
-    """A spectrum on a bus, already in the network's unit and frame."""
+class DeviceShare(Record, frozen=True, kw_only=True):
+    bus: str
+    name: str
+    share: float
 
-    bus: int
-    point: Spectrum
-    name: str = ""
+
+class BusShare(Record, frozen=True, kw_only=True):
+    bus: str
+    share: float
+
+
+class Mode(Record, frozen=True, kw_only=True):
+    """An estimate of one pair of modes. Shares are of a whole of one, largest first."""
+
+    hz: float
+    """In the rotating frame."""
+    growth_per_s: float
+    damping_ratio: float
+    devices: list[DeviceShare]
+    buses: list[BusShare]
 
 
 class Nyquist(Record, frozen=True, kw_only=True):
-    verdict: Literal["stable", "unstable", "inconclusive"]
+    verdict: Stability
     band_hz: Band
     unstable_pairs: int | None
     critical_hz: float | None
@@ -50,176 +61,150 @@ class Nyquist(Record, frozen=True, kw_only=True):
     critical_growth_per_s: float | None
     rescan_hz: list[float]
     notes: list[str]
+    """Why it is inconclusive."""
+    warnings: list[str] = []
+    participation: list[DeviceShare] = []
+    """Every device's share in the critical mode, largest first."""
+    modes: list[Mode] = []
+    """The least damped first."""
+    error_margin: float | None = None
+    """An estimate: the least error of the scans, as a share, that could put a mode on the axis."""
+    error_margin_hz: float | None = None
 
 
-class _System:
-    def __init__(self, grid: Grid, devices: Sequence[Attached], band: Band, scan_error: float):
-        self.grid, self.devices = grid, devices
-        self.spans: list[Spans] = [spans_of(d.point, grid.f0_hz, band, scan_error) for d in devices]
-        self.rows = np.ravel([(2 * d.bus, 2 * d.bus + 1) for d in devices])
+class Count(NamedTuple):
+    """The unstable pairs of modes on the band, and what casts doubt on that number."""
 
-    def admittances(self, hz: Array) -> list[Array]:
-        return [s.value(s.containing(hz), hz) * s.scale[0] for s in self.spans]
+    pairs: int | None
+    inside: list[Doubt]
+    """Doubts that a certificate for the band would settle."""
+    other: list[Doubt]
+    """Doubts about the count that it would not."""
+    above: list[Doubt]
+    """Activity above the band. It leaves a mode found inside the band unstable."""
+    warnings: list[str]
+    steps: Array | None
 
-    def matrix(self, hz: Array, admittances: Sequence[Array] | None = None) -> Array:
-        m = self.grid.admittance(hz)
-        for device, y in zip(self.devices, admittances or self.admittances(hz), strict=True):
-            m[:, 2 * device.bus : 2 * device.bus + 2, 2 * device.bus : 2 * device.bus + 2] += y
-        return m
+    @property
+    def verdict(self) -> Stability:
+        if self.inside or self.other:
+            return "inconclusive"
+        return "unstable" if self.pairs else "inconclusive" if self.above else "stable"
 
-    def chunks(self, count: int) -> list[slice]:
-        size = max(1, 2**20 // (2 * self.grid.buses) ** 2)
-        return [slice(k, k + size) for k in range(0, count, size)]
+
+def silent(stage: str, share: float) -> None:
+    """Progress that nobody watches."""
 
 
 def nyquist(
     grid: Grid, devices: Sequence[Attached], band: Band, scan_error: float = 0.0
 ) -> Nyquist:
-    system = _System(grid, devices, band, scan_error)
-    notes, rescan = unusable(devices, grid.f0_hz, band)
-    count = mode = None
-    if not notes:
-        hz, phase = _tracked(system, band)
-        gain, response = _sensitivity(system, hz)
-        closure, edge_notes, rescan = _closure(system, band)
-        notes += edge_notes
-        if phase is None or (gain >= _GAIN).any():
-            notes.append(
-                "The scans are too coarse or too noisy for a mode this near the axis, on "
-                f"{as_text.hertz(bands(hz, hz, gain >= min(_GAIN, gain.max())), most=6)}."
+    """The verdict on a grid whose buses have only numbers."""
+    system = System(grid, devices, band, scan_error)
+    return described(system, count_modes(system), [str(bus) for bus in range(grid.buses)])
+
+
+def count_modes(system: System, progress: Progress = silent) -> Count:
+    if faults := doubts.unusable(system):
+        return Count(None, [], faults, [], [], None)
+    above, warnings = doubts.above_the_band(system)
+    active, passive = edges.stretches(system)
+    try:
+        track = tracked(system, active, partial(progress, "Counting unstable modes"))
+        ends = edges.passive_phase(system, np.ravel(passive))
+        low, high = (edges.edge(system, hz, hz in np.ravel(passive)) for hz in system.band)
+    except np.linalg.LinAlgError:
+        fault = Doubt("The network's matrix is singular: a mode lies on the axis itself.")
+        return Count(None, [], [fault], above, warnings, None)
+    inside = doubts.near_the_axis(system, track)
+    other = [
+        doubts.beyond_an_edge(system, k) for k, each in enumerate((low, high)) if not each.is_clear
+    ]
+    pairs = None
+    if not inside and track.phase is not None:
+        gained = track.phase + (ends[1::2] - ends[::2]).sum()
+        pairs = round((high.phase - low.phase - gained) / (2 * np.pi))
+        if pairs < 0:
+            other.append(
+                Doubt("The count is negative: a device is unstable alone, or the band is short.")
             )
-            for spans in system.spans:
-                lo, hi = spans.hz[np.unique(spans.containing(hz[gain >= _GAIN]))].T
-                rescan += rounded(np.r_[(2 * lo + hi) / 3, (lo + 2 * hi) / 3]).tolist()
-        else:
-            count = round((closure - phase) / (2 * np.pi))
-            if count < 0:
-                notes.append(
-                    "The count is negative: a device is unstable alone, or the band is short."
-                )
-        mode = _critical_mode(hz, response, unstable=bool(count and count > 0))
+    return Count(pairs, inside, other, above, warnings, track.steps)
+
+
+def described(
+    system: System,
+    count: Count,
+    bus_names: Sequence[str],
+    progress: Progress = silent,
+    with_margin: bool = True,
+) -> Nyquist:
+    """The verdict, with its modes and how close it is."""
+    modes: list[modal.FoundMode] = []
+    margin = margin_hz = None
+    if count.steps is not None:
+        hz = modal.survey_frequencies(system, count.steps)
+        modes = modal.modes_near_the_axis(system, hz, partial(progress, "Finding the modes"))
+    if count.steps is not None and with_margin:
+        peaks = np.array([mode.s.imag / (2 * np.pi) for mode in modes])
+        hz = np.union1d(hz[::2], [*peaks.clip(*system.band), system.band[1]])
+        margin, margin_hz = closeness.error_margin(
+            system, hz, partial(progress, "Finding the margin")
+        )
+    warnings, critical = list(count.warnings), max(modes, key=_growth, default=None)
+    if count.pairs == 0 and not count.other and critical and critical.s.real > 0:
+        # The count is of crossings inside the band, and this mode came by another way.
+        sentence = "A growing mode is estimated that did not cross inside the band: widen the band."
+        count = count._replace(other=[Doubt(sentence)])
+    if count.verdict == "unstable" and critical and critical.s.real <= 0:
+        warnings.append("The growing modes were counted, but could not be located.")
+        critical = None
+    open_doubts = count.inside + count.other + count.above
+    if count.verdict != "inconclusive":
+        warnings, open_doubts = warnings + [doubt.sentence for doubt in open_doubts], []
+    ringing = [mode for mode in modes if _damping_ratio(mode) < _WELL_DAMPED]
+    listed = sorted(ringing, key=_damping_ratio)[:_MODES_LISTED]
+    if critical and not any(mode is critical for mode in listed):
+        listed = [*listed[: _MODES_LISTED - 1], critical]
     return Nyquist(
-        verdict="inconclusive" if notes else "unstable" if count else "stable",
-        band_hz=band,
-        unstable_pairs=None if notes else count,
-        critical_hz=None if mode is None else mode.imag,
-        critical_growth_per_s=None if mode is None else 2 * np.pi * mode.real,
-        rescan_hz=sorted(set(rescan)),
-        notes=notes,
+        verdict=count.verdict,
+        band_hz=system.band,
+        unstable_pairs=None if open_doubts else count.pairs,
+        critical_hz=critical.s.imag / (2 * np.pi) if critical else None,
+        critical_growth_per_s=critical.s.real if critical else None,
+        rescan_hz=sorted({hz for doubt in open_doubts for hz in doubt.rescan_hz}),
+        notes=list(dict.fromkeys(doubt.sentence for doubt in open_doubts)),
+        warnings=warnings,
+        participation=_device_shares(system, critical, bus_names) if critical else [],
+        modes=[_mode(system, mode, bus_names) for mode in listed],
+        error_margin=margin,
+        error_margin_hz=margin_hz,
     )
 
 
-def unusable(
-    devices: Sequence[Attached], f0_hz: float, band: Band
-) -> tuple[list[str], list[float]]:
-    """Why the scans allow no verdict on any network, and the frequencies that they lack."""
-    notes, rescan = [], []
-    for device in devices:
-        spans = spans_of(device.point, f0_hz, band)
-        lo, hi = spans.hz.T
-        holes = bands(lo, hi, spans.blind & (hi > band[0]) & (lo < band[1]))
-        holes += [(a, b) for a, b in ((band[0], lo[0]), (hi[-1], band[1])) if a < b]
-        if holes:
-            notes.append(f"{device.name} has too few samples on {as_text.hertz(holes, most=6)}.")
-            rescan += [hz for hole in holes for hz in filled(hole).tolist()]
-        if stiff_source(device.point).status not in ("stable", "assumed"):
-            notes.append(
-                f"{device.name} may not be stable alone on a stiff source, which the count needs."
-            )
-    return list(dict.fromkeys(notes)), rescan
+def _growth(mode: modal.FoundMode) -> float:
+    return mode.s.real
 
 
-def _tracked(system: _System, band: Band) -> tuple[Array, float | None]:
-    """Frequencies that resolve the system, and the phase that its determinant gains over them."""
-    samples = np.concatenate([np.r_[s.hz[:, 0], s.hz.mean(axis=1)] for s in system.spans])
-    samples = np.r_[samples, around(system.grid.branch_poles, *band), np.geomspace(*band, 400)]
-    hz = merged(np.array(band), samples[(samples > band[0]) & (samples < band[1])])
-    left, right, phase = hz[:-1], hz[1:], 0.0
-    for _ in range(40):
-        coarse = np.zeros(len(left), dtype=bool)
-        for part in system.chunks(len(left)):
-            ratio = np.linalg.solve(system.matrix(left[part]), system.matrix(right[part]))
-            change = ratio - np.eye(ratio.shape[1])
-            coarse[part] = np.linalg.norm(change, axis=(1, 2)) > _STEP
-            # The trace gives the step to first order, and so picks the branch of the exact one.
-            first = np.trace(change, axis1=1, axis2=2).imag
-            step = first + np.angle(np.linalg.slogdet(ratio)[0] * np.exp(-1j * first))
-            phase += step[~coarse[part]].sum()
-        if not coarse.any():
-            return hz, phase
-        middle = (left[coarse] + right[coarse]) / 2
-        hz = np.union1d(hz, middle)
-        left, right = np.r_[left[coarse], middle], np.r_[middle, right[coarse]]
-        if len(hz) > _MOST_FREQUENCIES:
-            break
-    return hz, None
+def _damping_ratio(mode: modal.FoundMode) -> float:
+    return -mode.s.real / abs(mode.s)
 
 
-def _sensitivity(system: _System, hz: Array) -> tuple[Array, Array]:
-    """The loop gain around the scans' uncertainty, and the impedance seen at the devices."""
-    gains, responses = [], []
-    for part in system.chunks(len(hz)):
-        f, count = hz[part], len(system.devices)
-        admittances = system.admittances(f)
-        z = np.linalg.inv(system.matrix(f, admittances))[:, system.rows][:, :, system.rows]
-        # An error of Y is fed by the bus voltage; one of Z, by the device's own current.
-        through, direct = np.zeros((2, len(f), 2 * count, 2 * count), dtype=complex)
-        radius = np.zeros((len(f), count))
-        for k, (spans, y) in enumerate(zip(system.spans, admittances, strict=True)):
-            span, block = spans.containing(f), slice(2 * k, 2 * k + 2)
-            own = spans.bulge(span, f) * spans.bend[span] + spans.noise[span]
-            known = spans.error[span] * norm(y)
-            # A known error is one of Y, so where there is one, all of the doubt is put on Y.
-            as_z = spans.in_z[span] & (spans.error[span] < 1e-9)
-            as_y = np.where(spans.in_z[span], (norm(y) / spans.scale[0]) ** 2, 1) * spans.scale[0]
-            radius[:, k] = np.where(as_z, own / spans.scale[0], own * as_y + known)
-            through[:, block, block] = np.where(as_z[:, None, None], y, EYE)
-            direct[:, block, block] = as_z[:, None, None] * y
-        root = np.sqrt(np.repeat(radius, 2, axis=1))
-        loop = root[:, :, None] * (direct - through @ z @ through) * root[:, None, :]
-        gains.append(np.linalg.norm(loop, 2, axis=(1, 2)))
-        responses.append(np.einsum("fkikj->fij", z.reshape(len(f), count, 2, count, 2)))
-    return np.concatenate(gains), np.concatenate(responses).reshape(-1, 4)
-
-
-def _closure(system: _System, band: Band) -> tuple[float, list[str], list[float]]:
-    """The phase that a stable system would gain over the band, and any doubt at its edges."""
-    edges, f0 = np.array(band), system.grid.f0_hz
-    admittances = system.admittances(edges)
-    shape = element_admittance(_STAND_IN_RX, 1.0, edges, f0)
-    stand_ins = [shape * norm(y[1]) / norm(shape[1]) for y in admittances]
-    passive = system.matrix(edges, stand_ins)
-    # A passive network keeps its eigenvalues in the right half plane, so their phases never wrap.
-    own = np.angle(np.linalg.eigvals(passive)).sum(axis=1)
-    loci = np.angle(np.linalg.eigvals(np.linalg.solve(passive, system.matrix(edges, admittances))))
-    near = np.degrees(np.abs(loci)).max(axis=1) > _CLEAR_DEG
-    near[1] &= any(least(hermitian(EYE, y[1])) <= 0 for y in admittances)
-    beyond = [(band[0] / 10, band[0]), (band[1], 3 * band[1])]
-    notes = [
-        f"A mode may cross just {side} the band: scan {as_text.hertz([wanted])} too."
-        for side, wanted, doubt in zip(("below", "above"), beyond, near, strict=True)
-        if doubt
+def _device_shares(
+    system: System, mode: modal.FoundMode, bus_names: Sequence[str]
+) -> list[DeviceShare]:
+    shares = [
+        DeviceShare(bus=bus_names[device.bus], name=device.name, share=share)
+        for device, share in zip(system.devices, mode.device_shares.tolist(), strict=True)
     ]
-    rescan = [hz for k in np.flatnonzero(near) for hz in filled(beyond[k]).tolist()]
-    return float(np.diff(own + loci.sum(axis=1))[0]), notes, rescan
+    return sorted(shares, key=lambda each: -each.share)
 
 
-def _critical_mode(hz: Array, response: Array, unstable: bool) -> complex | None:
-    """The critical pole of a rational fit to the closed network's impedance, as s / (2 pi)."""
-    kept = thinned(len(hz), 500)
-    hz, response = hz[kept], response[kept]
-    for pairs in (8, 16, 28):
-        found = fitting.fit(hz, response, fitting.spread_poles(hz, pairs), rounds=10)
-        if found.error < 1e-3:
-            break
-    poles = found.poles
-    wanted = (np.abs(poles) > hz[0]) & (np.abs(poles) < hz[-1]) & ((poles.real > 0) == unstable)
-    # A pole that the fit can do without is an artefact of the fit.
-    real = [
-        poles[k]
-        for k in np.flatnonzero(wanted)
-        if fitting.misfit(hz, response, np.delete(poles, k)) > max(2 * found.error, 2e-3)
-    ]
-    if not real:
-        return None
-    return complex(max(real, key=lambda pole: (unstable or pole.imag > 0, pole.real)))
+def _mode(system: System, mode: modal.FoundMode, bus_names: Sequence[str]) -> Mode:
+    largest = np.argsort(-mode.bus_shares)[:_SHARES_LISTED].tolist()
+    return Mode(
+        hz=mode.s.imag / (2 * np.pi),
+        growth_per_s=mode.s.real,
+        damping_ratio=_damping_ratio(mode),
+        devices=_device_shares(system, mode, bus_names)[:_SHARES_LISTED],
+        buses=[BusShare(bus=bus_names[k], share=float(mode.bus_shares[k])) for k in largest],
+    )

@@ -52,10 +52,10 @@ def _voltages(grid: Grid, dispatch: Sequence[Dispatch]) -> Array | None:
         if not isinstance(device, GridFollowing):
             kind[bus] = PV if SLACK in kind else SLACK
     admittance = grid.nodal(grid.branch_admittances(np.array([1j]))[0])
-    return _newton(admittance, injected, np.ones(grid.buses, dtype=complex), kind, 1e-11)
+    return newton(admittance, injected, np.ones(grid.buses, dtype=complex), kind, 1e-11)
 
 
-def _newton(
+def newton(
     admittance: Sparse, injected: Array, start: Array, kind: Array, tolerance: float
 ) -> Array | None:
     """The bus voltages, or None if Newton's method finds none. Isolated buses keep their start."""

@@ -5,13 +5,13 @@ from pnpcert.grid.modes import Unit, modes, state_matrix
 from pnpcert.grid.power_flow import Dispatch, loaded_units
 from pnpcert.models.droop import Droop
 from pnpcert.models.equations import settle
-from tests.support import trials
+from tests.support import network_trials, trials
 from tests.support.devices import EYE, J, droop, result, turned
 
 
 def test_every_mode_makes_the_nodal_matrix_singular():
     for seed in range(25):
-        grid, units, islanded = trials.random_network(np.random.default_rng(seed))
+        grid, units, islanded = network_trials.random_network(np.random.default_rng(seed))
         values = modes(grid, units, islanded)
         assert len(values) == len(state_matrix(grid, units)) - islanded
         for s in sorted(values[np.abs(values.real) > 1e-3], key=lambda s: -s.real)[:3]:

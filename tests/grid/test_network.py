@@ -10,7 +10,7 @@ from pnpcert.grid.branches import Branch, Grid
 from pnpcert.grid.modes import is_stable, modes
 from pnpcert.grid.nyquist import nyquist
 from pnpcert.models.droop import Droop
-from tests.support import trials
+from tests.support import network_trials as trials
 from tests.support.devices import SAMPLES, THREE_SEGMENT, device, droop, plain_margin
 
 WIDE = np.geomspace(1, 1000, 300)
@@ -42,7 +42,7 @@ def test_nyquist_agrees_with_eigenvalues_on_200_networks(seed):
     assert verdicts["stable"] >= 10 and verdicts["unstable"] >= 3 and verdicts["inconclusive"] <= 10
 
 
-def test_near_the_boundary_a_coarse_scan_cannot_tell_and_a_dense_one_can():
+def test_near_the_boundary_a_poor_scan_cannot_tell_and_a_dense_one_can():
     grid = Grid(2, [Branch(0, 1, 0.01, 0.1, 0.0)])
 
     def case(compensation):
@@ -56,9 +56,12 @@ def test_near_the_boundary_a_coarse_scan_cannot_tell_and_a_dense_one_can():
         good, bad = (middle, bad) if is_stable(modes(*case(middle))) else (good, middle)
     for compensation, truth in ((0.995 * good, "stable"), (1.005 * bad, "unstable")):
         changed, units = case(compensation)
+        rng = np.random.default_rng(0)
         coarse, dense = (
-            nyquist(changed, trials.attached(units, np.geomspace(1, 1000, n)), (1, 1000))
-            for n in (24, 1500)
+            nyquist(
+                changed, trials.attached(units, np.geomspace(1, 1000, n), noise, rng), (1, 1000)
+            )
+            for n, noise in ((60, 3e-3), (1500, 0))
         )
         assert (coarse.verdict, dense.verdict) == ("inconclusive", truth) and coarse.rescan_hz
 

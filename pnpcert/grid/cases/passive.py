@@ -42,6 +42,8 @@ class CaseBranches:
     branches: list[Branch]
     links: dict[str, list[int]]
     """The rows of the tables' links that make up each element that has more than its own."""
+    star_points: list[int]
+    """The buses of the tables that were reduced away."""
     approximations: list[Approximation]
 
 
@@ -74,6 +76,7 @@ def passive_branches(
         if len(leaders) < len(names)
         else branches + grounded,
         {each.branches[0].element: each.links for each in reduced},
+        [each.bus for each in reduced],
         [
             *tables.approximations,
             *_out_of_service(tables),

@@ -61,6 +61,8 @@ class CaseTables:
     generators: Generators
     approximations: list[Approximation] = field(default_factory=list)
     """What the file holds that these tables cannot."""
+    injected: Array | complex = 0j
+    """What converters export at each bus, in MW and Mvar. Only the power flow knows of it."""
     f0_hz: float | None = None
     """The nominal frequency, where the file states it."""
 
@@ -74,11 +76,14 @@ class CaseTables:
             [f"{'transformer' if wound else 'line'} {names[a]}-{names[b]}" for a, b, wound in rows]
         )
 
-    def admittance(self, in_service: Array | None = None) -> Sparse:
-        """The bus admittance matrix at the fundamental, without loads: MATPOWER's Ybus."""
-        live = self.links.in_service if in_service is None else in_service
+    def admittance(self, tie: complex = 0j) -> Sparse:
+        """The bus admittance matrix at the fundamental, without loads: MATPOWER's Ybus.
+
+        `tie` is the impedance of the links that have none.
+        """
+        live = self.links.in_service
         start, end, z, y_start, y_end, tap = (column[live] for column in self.links[:6])
-        y, every = 1 / z, np.arange(len(self.buses.names))
+        y, every = 1 / np.where(z == 0, tie, z), np.arange(len(self.buses.names))
         entries = [
             (start, start, (y + y_start) / np.abs(tap) ** 2),
             (start, end, -y / tap.conj()),

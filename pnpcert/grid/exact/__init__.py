@@ -1,0 +1,1 @@
+"""The parts of the exact verdict on one network, which grid/nyquist.py puts together."""

@@ -1,0 +1,136 @@
+"""What the scans themselves leave open, whatever the count says."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pnpcert.certification.findings import stiff_source_notes
+from pnpcert.certification.rescan import filled, rounded
+from pnpcert.core import as_text
+from pnpcert.core.bands import Band, bands
+from pnpcert.core.matrices import Array
+from pnpcert.estimation.stiff_source import stiff_source
+from pnpcert.grid.exact.curves import Curve
+from pnpcert.grid.exact.system import System
+from pnpcert.grid.exact.tracking import Track
+
+_SAME_EDGE = 1e-4
+"""Scans whose tops differ by less than this share end together, but for printed digits."""
+_RESCAN_ABOVE = 3.0
+
+
+class Doubt(NamedTuple):
+    sentence: str
+    rescan_hz: list[float] = []
+
+
+def unusable(system: System) -> list[Doubt]:
+    """Why the scans allow no verdict on any network."""
+    doubts = []
+    for number, curve in enumerate(system.device_curves):
+        name = _name(system, number)
+        doubts += _holes(name, curve, system.band)
+        if not (alone := stiff_source(curve.point, system.scan_error)).is_good:
+            sentence = f"{name} may not be stable alone on a stiff source, which the count needs."
+            doubts.append(Doubt(" ".join([sentence, *stiff_source_notes(alone)])))
+    for part in system.scanned_grids:
+        doubts += [
+            doubt for curve in part.curves for doubt in _holes(part.name, curve, system.band)
+        ][:1]
+        own = [curve for (i, k), curve in zip(part.pairs, part.curves, strict=True) if i == k]
+        if len(part.active_hz) and not all(_is_stable_alone(c, system.scan_error) for c in own):
+            doubts.append(
+                Doubt(
+                    f"{part.name} is not passive at {as_text.number(part.active_hz[0])} Hz, and "
+                    "may not be stable with its ports held, which the count needs."
+                )
+            )
+    return doubts
+
+
+def _is_stable_alone(curve: Curve, scan_error: float) -> bool:
+    return stiff_source(curve.point, scan_error).is_good
+
+
+def _name(system: System, curve: int) -> str:
+    """The first device that has this curve, and how many share it."""
+    users = np.flatnonzero(system.blocks.curve == curve)
+    others = f" (and {len(users) - 1:,} more of its type)" if len(users) > 1 else ""
+    return (system.devices[users[0]].name or f"Device {users[0] + 1}") + others
+
+
+def _holes(name: str, curve: Curve, band: Band) -> list[Doubt]:
+    lo, hi = curve.spans.hz.T
+    holes = bands(lo, hi, curve.spans.blind & (hi > band[0]) & (lo < band[1]))
+    holes += [(a, b) for a, b in ((band[0], lo[0]), (hi[-1], band[1])) if a < b]
+    if not holes:
+        return []
+    wanted = [hz for hole in holes for hz in filled(hole).tolist()]
+    return [Doubt(f"{name} has too few samples on {as_text.hertz(holes, most=6)}.", wanted)]
+
+
+def near_the_axis(system: System, track: Track) -> list[Doubt]:
+    """Where the scans' uncertainty could move a mode across the axis."""
+    if not track.doubtful.any():
+        return []
+    where = as_text.hertz(bands(track.steps[:, 0], track.steps[:, 1], track.doubtful), most=6)
+    if track.phase is None:
+        return [Doubt(f"Modes lie too near the axis to be told apart from it, on {where}.")]
+    starts, ends = track.steps[track.doubtful].T
+    hz = np.linspace(starts, ends, 9).ravel()
+    wanted: list[float] = []
+    for curve in system.curves:
+        samples = curve.point.frequency_hz
+        above = np.unique(np.searchsorted(samples, hz).clip(1, len(samples) - 1))
+        lo, hi = samples[above - 1], samples[above]
+        wanted += [] if curve.point.model else np.r_[2 * lo + hi, lo + 2 * hi].tolist()
+    cause = (
+        "too coarse, too noisy or too inaccurate"
+        if system.scan_error
+        else "too coarse or too noisy"
+    )
+    sentence = f"The scans are {cause} for a mode this near the axis, on {where}."
+    return [Doubt(sentence, rounded(np.unique(wanted) / 3).tolist())]
+
+
+def beyond_an_edge(system: System, side: int) -> Doubt:
+    """For an eigenlocus that ends near its crossing, below the band (0) or above it (1)."""
+    lo, hi = system.band
+    word, wanted = [("below", (lo / 10, lo)), ("above", (hi, _RESCAN_ABOVE * hi))][side]
+    return Doubt(
+        f"A mode may cross just {word} the band: scan {as_text.hertz([wanted])} too.",
+        filled(wanted).tolist(),
+    )
+
+
+def above_the_band(system: System) -> tuple[list[Doubt], list[str]]:
+    """Doubts and warnings about devices that are known not to be passive at the top or above."""
+    top, doubts, warnings = system.band[1], [], []
+    capacitive = system.grid.columns.xc.any() or system.scanned_grids or _any_capacitive(system)
+    for number, curve in enumerate(system.device_curves):
+        if not (active := curve.activity(top * (1 - _SAME_EDGE))):
+            continue
+        name, reach = _name(system, number), max(hi for _, hi in active)
+        if reach > top * (1 + _SAME_EDGE):
+            wanted = (top, float(f"{1.2 * reach:.2g}"))
+            sentence = (
+                f"{name} is not passive on {as_text.hertz(active, most=3)}, above the band, where "
+                f"it may excite a resonance: scan every type to {as_text.number(wanted[1])} Hz."
+            )
+        else:
+            wanted = (top, _RESCAN_ABOVE * top)
+            sentence = (
+                f"{name} is not passive at the band's top, {as_text.number(top)} Hz, so it may "
+                "excite a resonance above: scan every type up to where all are passive."
+            )
+        if capacitive or reach > top * (1 + _SAME_EDGE):
+            doubts.append(Doubt(sentence, filled(wanted).tolist()))
+        else:
+            warnings.append(sentence)
+    return doubts, warnings
+
+
+def _any_capacitive(system: System) -> bool:
+    """Whether a device acts as a capacitor at the band's top, as one with a shunt filter does."""
+    y: Array = system.admittances(np.array(system.band[1:]))[0]
+    return bool((np.trace(y, axis1=1, axis2=2).imag > 0).any())

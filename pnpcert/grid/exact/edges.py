@@ -1,0 +1,85 @@
+"""The phase where no tracking is needed, and what may lie beyond the band's two edges."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pnpcert.core.bands import Band, union, without
+from pnpcert.core.matrices import Array, norm
+from pnpcert.criterion.homotopy import element_admittance
+from pnpcert.grid.exact.curves import in_sequences
+from pnpcert.grid.exact.factors import Factors, nearest_turn, times
+from pnpcert.grid.exact.system import System
+
+CLEAR_DEG = 135.0
+"""At an edge of the band, no eigenlocus may be nearer than this to crossing just beyond it."""
+_STAND_IN_RX = 0.3
+_COLUMNS_AT_ONCE = 128
+
+
+class Edge(NamedTuple):
+    phase: float
+    """Of the determinant, reached from the passive stand-ins along a straight line."""
+    is_clear: bool
+
+
+def stretches(system: System) -> tuple[list[Band], list[Band]]:
+    """The parts of the band where something may be active, and those where all is passive."""
+    lo, hi = system.band
+    pieces = [piece for curve in system.device_curves for piece in curve.not_surely_passive]
+    if any(len(part.active_hz) for part in system.scanned_grids):
+        pieces.append(system.band)
+    active = union([(max(a, lo), min(b, hi)) for a, b in pieces if a < hi and b > lo])
+    return active, without(system.band, active)
+
+
+def passive_phase(system: System, hz: Array) -> Array:
+    """The determinant's phase where everything is passive: no mode can turn it there."""
+    phases = [np.zeros(0)]
+    for batch in system.pattern.batches(len(hz)):
+        y = system.admittances(hz[batch])
+        exact = Factors(system.pattern, system.entries(hz[batch], y)).log_determinant
+        entries = system.entries(hz[batch], _with_passive_grids(system, y))
+        continuous = Factors(system.pattern, entries, pivoting=False).log_determinant
+        phases.append(nearest_turn(exact, continuous).imag)
+    return np.concatenate(phases)
+
+
+def stand_ins(system: System, hz: Array) -> Array:
+    """The curves with each device replaced by an RL element, as large as it at the band's top."""
+    top, f0, count = np.array(system.band[1:]), system.grid.f0_hz, len(system.device_curves)
+    shape = in_sequences(element_admittance(_STAND_IN_RX, 1.0, np.r_[hz, top], f0))
+    sizes = norm(system.admittances(top)[0, :count]) / norm(shape[-1])
+    y = _with_passive_grids(system, system.admittances(hz))
+    y[:, :count] = sizes[:, None, None] * shape[:-1, None]
+    return y
+
+
+def _with_passive_grids(system: System, admittances: Array) -> Array:
+    y = admittances.copy()
+    for part in system.scanned_grids:
+        y[:, part.numbers] = part.made_passive(admittances)
+    return y
+
+
+def edge(system: System, hz: float, is_passive: bool) -> Edge:
+    at = np.array([hz])
+    if is_passive:
+        return Edge(float(passive_phase(system, at)[0]), True)
+    passive = system.entries(at, stand_ins(system, at))
+    own = Factors(system.pattern, passive, pivoting=False).log_determinant[0].imag
+    angles = np.angle(1 + np.linalg.eigvals(loop_matrix(system, at)[0]))
+    return Edge(float(own + angles.sum()), bool(np.degrees(np.abs(angles)).max() <= CLEAR_DEG))
+
+
+def loop_matrix(system: System, hz: Array) -> Array:
+    """(Y_N + Y_S)^-1 (Y_D - Y_S) at the device buses, for devices Y_D and stand-ins Y_S."""
+    passive, rows = system.entries(hz, stand_ins(system, hz)), system.device_unknowns
+    factors, change = Factors(system.pattern, passive), system.entries(hz) - passive
+    parts = []
+    for first in range(0, len(rows), _COLUMNS_AT_ONCE):
+        chosen = rows[first : first + _COLUMNS_AT_ONCE]
+        columns = np.zeros((len(hz), system.pattern.size, len(chosen)))
+        columns[:, chosen, np.arange(len(chosen))] = 1
+        parts.append(factors.solve(times(system.pattern.stacked(change), columns))[:, rows])
+    return np.concatenate(parts, axis=2)

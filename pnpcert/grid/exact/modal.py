@@ -1,0 +1,196 @@
+"""The modes nearest the axis, and who takes part in each. These are estimates: no verdict rests
+on them.
+
+Rational approximation of the impedance that the devices see suggests each mode. Newton's method
+then finds it on the whole matrix, with each scan continued off the axis by a rational function.
+Frequencies are complex here, s / (2 pi j), so a mode that grows has a negative imaginary part.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from pnpcert.core.matrices import Array
+from pnpcert.core.spectrum import thinned
+from pnpcert.grid.exact.barycentric import Barycentric, approximated
+from pnpcert.grid.exact.curves import Curve
+from pnpcert.grid.exact.factors import Factors, random_vectors, times
+from pnpcert.grid.exact.system import System
+
+_FIT_SAMPLES, _FIT_TERMS, _FIT_TOLERANCE = 160, 40, 1e-7
+_PER_DECADE, _MOST_FREQUENCIES = 30, 500
+_WINDOW, _WINDOW_TERMS = 90, 32
+_CANDIDATES = 24
+"""Followed up by damping ratio, and as many again by growth rate."""
+_NEWTON_STEPS, _CONVERGED = 12, 1e-7
+_SAME_MODE = 1e-4
+_REAL = 1e-3
+"""A mode whose frequency is below this share of its size is a real one."""
+_DIFFERENCE = 1e-6
+_SEEN_BY_DEVICES = 0.01
+"""The least participation of all scans together. Below it, a mode is the passive network's own."""
+_REPRODUCED = 0.01
+"""A fit to other samples must move a mode by less than this share of its size."""
+_UNCERTAIN = 0.25
+"""A decaying mode that the scans' doubt could move by this share of its size is not listed."""
+
+
+class FoundMode(NamedTuple):
+    s: complex
+    """In 1/s."""
+    device_shares: Array
+    bus_shares: Array
+
+
+class _Continued:
+    """The system off the axis, by two fits of each curve to different samples."""
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self.fits = [[_fit(curve, offset) for curve in system.curves] for offset in (0, 1)]
+
+    def admittances(self, hz: Array, fit: int = 0) -> Array:
+        return np.stack([each(hz) for each in self.fits[fit]], axis=1).reshape(len(hz), -1, 2, 2)
+
+    def entries(self, hz: Array, fit: int = 0) -> Array:
+        return self.system.entries(hz, self.admittances(hz, fit))
+
+
+def _fit(curve: Curve, offset: int) -> Barycentric:
+    ends, (lo, hi) = np.unique(curve.spans.hz), curve.band
+    hz = ends[(ends >= lo / 2) & (ends <= 2 * hi)]
+    hz = hz if len(hz) > 8 else ends[ends > 0]
+    hz = hz[thinned(len(hz), 2 * _FIT_SAMPLES)]
+    hz = hz[offset::2] if len(hz) > 60 else hz[offset:]
+    y = curve.admittance(hz)
+    return approximated(hz, y.reshape(-1, 4), _FIT_TOLERANCE, _FIT_TERMS)
+
+
+def survey_frequencies(system: System, steps: Array) -> Array:
+    """A spread over the band, denser where the tracking found modes near the axis."""
+    lo, hi = system.band
+    middles = steps.mean(axis=1)
+    # Steps crowd towards the pole that a lossless branch has at the fundamental, which is no mode.
+    middles = middles[np.abs(middles / system.grid.f0_hz - 1) > 1e-3]
+    middles = middles[thinned(len(middles), _MOST_FREQUENCIES)][::2]
+    return np.union1d(np.geomspace(lo, hi, 16 + int(_PER_DECADE * np.log10(hi / lo))), middles)
+
+
+def modes_near_the_axis(
+    system: System, hz: Array, advance: Callable[[float], None]
+) -> list[FoundMode]:
+    with np.errstate(all="ignore"):
+        continued, rng = _Continued(system), np.random.default_rng(0)
+        guesses = _guesses(continued, hz, rng, lambda share: advance(share / 2))
+        modes: list[FoundMode] = []
+        for batch in system.pattern.batches(len(guesses)):
+            advance((1 + batch.start / len(guesses)) / 2)
+            for mode in _described(continued, *_refined(continued, guesses[batch], rng)):
+                if all(abs(mode.s - other.s) > _SAME_MODE * abs(mode.s) for other in modes):
+                    modes.append(mode)
+    return modes
+
+
+def _guesses(
+    continued: _Continued, hz: Array, rng: np.random.Generator, advance: Callable[[float], None]
+) -> Array:
+    system, responses = continued.system, []
+    sizes = np.bincount(system.blocks.row_bus, system.scales, system.grid.buses)
+    probes = np.zeros((2, system.pattern.size, 2), dtype=complex)
+    probes[:, system.unknowns] = (
+        random_vectors(rng, 2, len(sizes), 2, 2) * np.sqrt(sizes)[:, None, None]
+    )
+    for batch in system.pattern.batches(len(hz)):
+        advance(batch.start / len(hz))
+        factors = Factors(system.pattern, continued.entries(hz[batch]))
+        responses.append(probes[0].T @ factors.solve(np.tile(probes[1], (len(hz[batch]), 1, 1))))
+    response, guesses = np.concatenate(responses).reshape(len(hz), -1), []
+    for part in np.array_split(np.arange(len(hz)), -(-len(hz) // _WINDOW)):
+        wider = slice(max(part[0] - 15, 0), part[-1] + 16)
+        poles = approximated(hz[wider], response[wider], _FIT_TOLERANCE, _WINDOW_TERMS).poles
+        lo = hz[wider][0] if part[0] else 0.0
+        near = (np.abs(poles) >= lo) & (np.abs(poles) <= hz[wider][-1])
+        guesses.append(poles[near & (poles.real > -0.1 * np.abs(poles))])
+    every = np.concatenate(guesses)
+    every = every[np.abs(every) > 0.8 * hz[0]]
+    ranks = [np.argsort(key)[:_CANDIDATES] for key in (every.imag, every.imag / np.abs(every))]
+    return every[np.union1d(*ranks)]
+
+
+def _slope(values: Callable[[Array], Array], hz: Array) -> Array:
+    step = _DIFFERENCE * np.abs(hz)
+    return ((values(hz + step) - values(hz - step)).T / (2 * step)).T
+
+
+def _refined(
+    continued: _Continued, guesses: Array, rng: np.random.Generator
+) -> tuple[Array, Array, Array]:
+    """The modes that Newton's method reaches, with their right and left null vectors."""
+    pattern, hz = continued.system.pattern, guesses.copy()
+    right, left = random_vectors(rng, 2, len(hz), pattern.size, 1)
+    moving, converged = np.arange(len(hz)), np.zeros(len(hz), dtype=bool)
+    for _ in range(_NEWTON_STEPS):
+        if not len(moving):
+            break
+        entries = continued.entries(hz[moving])
+        slope = pattern.stacked(_slope(continued.entries, hz[moving]))
+        try:
+            factors = Factors(pattern, entries)
+        except np.linalg.LinAlgError:  # exactly on a mode
+            hz[moving] *= 1 + _CONVERGED / 10
+            continue
+        v, w = right[moving], left[moving]
+        for _ in range(2):
+            v, w = factors.solve(times(slope, v)), factors.solve(times(slope.conj().T, w), True)
+            v, w = (each / np.linalg.norm(each, axis=1, keepdims=True) for each in (v, w))
+        step = _form(w, times(pattern.stacked(entries), v)) / _form(w, times(slope, v))
+        right[moving], left[moving], hz[moving] = v, w, hz[moving] - step
+        converged[moving] = np.abs(step) < _CONVERGED * np.abs(hz[moving])
+        near = np.abs(hz[moving] - guesses[moving]) < np.abs(guesses[moving])
+        moving = moving[near & ~converged[moving]]
+    return hz[converged], right[converged], left[converged]
+
+
+def _form(left: Array, right: Array) -> Array:
+    return (left.conj() * right).sum(axis=(1, 2))
+
+
+def _described(continued: _Continued, hz: Array, right: Array, left: Array) -> list[FoundMode]:
+    """Those modes that lie in the band, involve a scan, and do not hang on one fit."""
+    if not len(hz):
+        return []
+    system, stacked = continued.system, continued.system.pattern.stacked
+    whole = _form(left, times(stacked(_slope(continued.entries, hz)), right))
+    # One Newton step under the other fit, whose own slope ignores any stray pole of the first.
+    other = partial(continued.entries, fit=1)
+    value, slope = (_form(left, times(stacked(m), right)) for m in (other(hz), _slope(other, hz)))
+    v, w = right[:, system.unknowns, 0], left[:, system.unknowns, 0].conj()
+    # For a state-space device, w Y'(s) v is the sum of its states' participation factors.
+    slopes, blocks = system.placed(_slope(continued.admittances, hz)), system.blocks
+    parts = np.einsum("mbi,mbij,mbj->mb", w[:, blocks.row_bus], slopes, v[:, blocks.column_bus])
+    parts = np.abs(parts / whole[:, None])
+    devices, buses = parts[:, : len(system.devices)], np.abs(w * v).sum(axis=2)
+    lo, hi = system.band
+    wanted = (np.abs(hz) >= lo) & (hz.real <= hi) & (parts.sum(axis=1) >= _SEEN_BY_DEVICES)
+    wanted &= np.abs(value / slope) <= _REPRODUCED * np.abs(hz)
+    # To first order, the most that the scans' own doubt could move each mode.
+    at = hz.real.clip(lo, hi)
+    radii = np.stack([curve.radius(at, curve.admittance(at)) for curve in system.curves], axis=1)
+    sizes = [
+        np.linalg.norm(each, axis=2) for each in (w[:, blocks.row_bus], v[:, blocks.column_bus])
+    ]
+    moved = (radii[:, blocks.curve] * system.scales * sizes[0] * sizes[1]).sum(axis=1) / np.abs(
+        whole
+    )
+    wanted &= (moved <= _UNCERTAIN * np.abs(hz)) | (hz.imag < 0)
+    oscillation = np.where(np.abs(hz.real) > _REAL * np.abs(hz), np.abs(hz.real), 0)
+    return [
+        FoundMode(
+            2 * np.pi * complex(-hz[k].imag, oscillation[k]),
+            devices[k] / max(devices[k].sum(), 1e-150),
+            buses[k] / buses[k].sum(),
+        )
+        for k in np.flatnonzero(wanted)
+    ]

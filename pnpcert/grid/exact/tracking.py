@@ -1,0 +1,167 @@
+"""The phase that the determinant gains over a band, in steps that cannot skip a turn.
+
+Over a step the matrix is M0 + t M1 + t^2 M2, for t from -1 to 1. Its determinant is det M0 times
+the product of 1 - t z over the eigenvalues z of a companion matrix C, so its logarithm gains
+
+    2 trace(M0^-1 M1) - (2/3) sum z^3 - ...
+
+By Schur's inequality, sum |z|^6 is at most the squared Frobenius norm of C^3, which a few random
+vectors estimate. While that is small, no mode lies near the step, however lightly damped or often
+repeated, and the trace tells which turn the factorisations' exact phase belongs to.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from pnpcert.core.bands import Band
+from pnpcert.core.matrices import Array
+from pnpcert.grid.exact.factors import Factors, nearest_turn, random_vectors, times
+from pnpcert.grid.exact.system import SHIFT, System
+from pnpcert.grid.exact.uncertainty import Loop
+
+GAIN = 0.8
+"""The loop gain allowed at the middle of any step. The peak of a mode two half steps away, or
+farther, is within 12% of the nearest middle's."""
+_STEPS_PER_DECADE = 16
+_MOST_STEPS = 60_000
+_NARROWEST_STEP = 1e-11
+"""Relative to its frequency. Rounding takes over below."""
+_CUBE_NORM = 0.1
+"""On the norm of C^3: it keeps every mode more than two half steps from the middle."""
+_CUBE_SUM = 2.0
+"""On the bound for sum |z|^3: it keeps the trace within half of the pi that would mislead."""
+_PROBES = 4
+_BALANCE = 0.15
+"""Scales the companion's second half to the size of a typical z, so that its norm is tight."""
+_TOWARDS_A_POLE = 0.2
+"""A half step's share of the way to a branch's pole. The branch is then a parabola within 0.4%."""
+_DEPARTURE_WEIGHT = 3.0
+"""A curve's departure from its parabola may peak where the gain is twice that at the middle."""
+_LEAST_CHANGE = 0.002
+"""A loop gain within this share of one counts as one."""
+
+
+class Track(NamedTuple):
+    phase: float | None
+    """None if the steps grew too many or too fine."""
+    steps: Array
+    """(n, 2), in rising order."""
+    doubtful: Array
+    """For each step, whether the scans' uncertainty could put a mode on the axis there."""
+
+
+def tracked(system: System, stretches: Sequence[Band], advance: Callable[[float], None]) -> Track:
+    """Follow the phase over each stretch. `advance` is told the share that is done."""
+    tracker = _Tracker(system)
+    edges = [
+        np.geomspace(lo, hi, 2 + int(_STEPS_PER_DECADE * np.log10(hi / lo))) for lo, hi in stretches
+    ]
+    steps = np.concatenate([np.zeros((0, 2)), *(np.c_[each[:-1], each[1:]] for each in edges)])
+    shares = np.full(len(steps), 1 / max(len(steps), 1))
+    phase, done, kept, doubts = 0.0, 0.0, [steps[:0]], [np.zeros(0, dtype=bool)]
+    while len(steps):
+        too_fine = (steps[:, 1] < steps[:, 0] * (1 + _NARROWEST_STEP)).any()
+        if too_fine or len(steps) + sum(map(len, kept)) > _MOST_STEPS:
+            kept.append(steps)
+            doubts.append(np.ones(len(steps), dtype=bool))
+            break
+        accepted = np.zeros(len(steps), dtype=bool)
+        ready = np.flatnonzero(tracker.clears_branch_poles(steps))
+        for batch in system.pattern.batches(len(ready)):
+            chosen = ready[batch]
+            good, gained, doubtful = tracker.attempt(steps[chosen])
+            accepted[chosen], phase = good, phase + gained[good].sum()
+            kept.append(steps[chosen[good]])
+            doubts.append(doubtful[good])
+            done += shares[chosen[good]].sum()
+            advance(done)
+        (lo, hi), middle = steps[~accepted].T, steps[~accepted].mean(axis=1)
+        steps = np.c_[lo, middle, middle, hi].reshape(-1, 2)
+        shares = shares[~accepted].repeat(2) / 2
+    every = np.concatenate(kept)
+    order = np.argsort(every[:, 0])
+    return Track(None if len(steps) else phase, every[order], np.concatenate(doubts)[order])
+
+
+class _Tracker:
+    def __init__(self, system: System) -> None:
+        self.system, self.loop = system, Loop(system)
+        self.rng = np.random.default_rng(0)
+        poles = system.grid.branch_poles / (2 * np.pi) - SHIFT * system.grid.f0_hz
+        self.poles = KDTree(np.c_[poles.real, poles.imag])
+        self.in_doubt = False
+        self.logarithms: dict[float, complex] = {}
+        """Of the determinant, at each frequency that has been factorised."""
+
+    def clears_branch_poles(self, steps: Array) -> Array:
+        distance = self.poles.query(np.c_[np.zeros(len(steps)), steps.mean(axis=1)])[0]
+        return np.diff(steps)[:, 0] / 2 <= _TOWARDS_A_POLE * distance
+
+    def attempt(self, steps: Array) -> tuple[Array, Array, Array]:
+        """Whether each step is short enough, the phase it gains, and whether it is in doubt."""
+        pattern, hz = self.system.pattern, np.stack([steps[:, 0], steps.mean(axis=1), steps[:, 1]])
+        start, middle, end = self.system.entries(hz.ravel()).reshape(3, len(steps), -1)
+        factors, slope = Factors(pattern, middle), (end - start) / 2
+        self.logarithms.update(zip(hz[1].tolist(), factors.log_determinant, strict=True))
+        cube_norm = self._cube_norm(factors, slope, (start + end) / 2 - middle)
+        good = cube_norm <= min(_CUBE_NORM, _CUBE_SUM / np.sqrt(2 * pattern.size))
+        gained, doubtful = np.zeros(len(steps)), np.zeros(len(steps), dtype=bool)
+        if good.any():
+            good, doubtful = self._uncertainty(factors, hz, good, np.cbrt(cube_norm))
+        if good.any():
+            # So small a nudge turns the determinant by less than half a turn.
+            nudge, centre = 1 / (2 * pattern.size + 100), factors.log_determinant[good]
+            nudged = Factors(pattern, middle[good] + nudge * slope[good]).log_determinant
+            estimate = 2 * (nearest_turn(nudged, centre) - centre) / nudge
+            before, after = (
+                self._logarithms(hz[0, good], start[good]),
+                self._logarithms(hz[2, good], end[good]),
+            )
+            exact = nearest_turn(after - before, estimate)
+            gained[good] = exact.imag
+            good[good] = np.abs(exact - estimate) < np.pi / 2
+        return good, gained, doubtful
+
+    def _logarithms(self, hz: Array, entries: Array) -> Array:
+        new = np.array([each not in self.logarithms for each in hz.tolist()])
+        if new.any():
+            values = Factors(self.system.pattern, entries[new]).log_determinant
+            self.logarithms.update(zip(hz[new].tolist(), values, strict=True))
+        return np.array([self.logarithms[each] for each in hz.tolist()])
+
+    def _cube_norm(self, factors: Factors, slope: Array, curvature: Array) -> Array:
+        pattern = self.system.pattern
+        first, second = pattern.stacked(slope), pattern.stacked(curvature / _BALANCE)
+        upper, lower = random_vectors(self.rng, 2, len(slope), pattern.size, _PROBES)
+        for _ in range(3):
+            upper, lower = (
+                -factors.solve(times(first, upper) + times(second, lower)),
+                _BALANCE * upper,
+            )
+        halves = (np.linalg.norm(each, axis=(1, 2)) for each in (upper, lower))
+        return np.hypot(*halves) / np.sqrt(_PROBES)
+
+    def _uncertainty(
+        self, factors: Factors, hz: Array, good: Array, change: Array
+    ) -> tuple[Array, Array]:
+        """The steps that need no halving for their loop gain's sake, and those in doubt.
+
+        The gain must stay below one. Over a short step it exceeds that at the middle by at most
+        the `change` of the matrix, so a gain near one is settled by halving.
+        """
+        curves = self.system.curves
+        doubt, departure = np.stack([curve.over_steps(hz) for curve in curves], axis=2)
+        radii = good[:, None] * (doubt + _DEPARTURE_WEIGHT * departure)
+        clear = self.loop.gain(factors, radii, GAIN) < np.maximum(GAIN, 1 - change)
+        if clear.all():
+            return good, ~clear
+        own = np.stack([curve.radius(hz[1], curve.admittance(hz[1])) for curve in curves], axis=1)
+        gain = self.loop.gain(factors, good[:, None] * own, GAIN)
+        too_fine = good & ~clear & (change < _LEAST_CHANGE)
+        self.in_doubt |= bool((too_fine | ~(gain < 1)).any())
+        # Once the verdict is lost, a gain near one is no longer worth its steps.
+        doubtful = too_fine | (~clear & ~(gain < (GAIN if self.in_doubt else 1)))
+        return good & (clear | doubtful), doubtful

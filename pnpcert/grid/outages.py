@@ -1,0 +1,143 @@
+"""The exact verdict after the loss of each line, transformer and device."""
+
+from collections.abc import Collection
+from dataclasses import replace
+from functools import partial
+from typing import Literal
+
+import numpy as np
+
+from pnpcert.certification.records import Record
+from pnpcert.core.bands import Band
+from pnpcert.core.errors import PnpcertError
+from pnpcert.core.workers import sweep
+from pnpcert.grid.branches import GROUND
+from pnpcert.grid.case_flow import NoPowerFlow
+from pnpcert.grid.model import Network, PlacedCase, unserved, without_buses
+from pnpcert.grid.nyquist import Progress, described
+from pnpcert.grid.operating import operated
+from pnpcert.grid.verdict import counted_on
+
+_BATCH = 8
+"""Outages for each task, over which a worker's estimates of the scans are shared."""
+_GRAVEST_FIRST = ("unstable", "inconclusive", "stable", "certified")
+
+
+class Outage(Record, frozen=True, kw_only=True):
+    element: str
+    verdict: Literal["stable", "unstable", "inconclusive", "certified"]
+    """ "certified" by the given standard, on its band, and so not judged again."""
+    critical_hz: float | None = None
+    critical_growth_per_s: float | None = None
+    leading_device: str | None = None
+    """The one with the largest share in the critical mode."""
+    notes: list[str] = []
+
+
+def elements(network: Network) -> list[str]:
+    return [*network.grid.elements, *(p.name for p in network.placements if p.kind != "load")]
+
+
+def outages(
+    network: Network, band: Band, scan_error: float, certified: Collection[str], progress: Progress
+) -> list[Outage]:
+    """The gravest first. Each one that is not `certified` gets a power flow of its own."""
+    left = [element for element in elements(network) if element not in certified]
+    batches = [left[k : k + _BATCH] for k in range(0, len(left), _BATCH)]
+    task = partial(_judged_batch, network, band, scan_error)
+    judged = sweep(task, batches, "Outages", progress) if len(batches) > 1 else map(task, batches)
+    results = [outage for batch in judged for outage in batch]
+    results += [Outage(element=e, verdict="certified") for e in elements(network) if e in certified]
+
+    def gravity(outage: Outage) -> tuple[int, float]:
+        growth = outage.critical_growth_per_s
+        return _GRAVEST_FIRST.index(outage.verdict), np.inf if growth is None else -growth
+
+    return sorted(results, key=gravity)
+
+
+def _judged_batch(
+    network: Network, band: Band, scan_error: float, batch: list[str]
+) -> list[Outage]:
+    return [_judged(network, band, scan_error, element) for element in batch]
+
+
+def _judged(network: Network, band: Band, scan_error: float, element: str) -> Outage:
+    rest, notes = after_outage(network, element)
+    if not rest.placements:
+        return Outage(element=element, verdict="stable", notes=[*notes, "No device is left."])
+    try:
+        steady = operated(rest)
+    except NoPowerFlow:
+        notes.append("The power flow does not converge, so there may be no steady state.")
+        return Outage(element=element, verdict="inconclusive", notes=notes)
+    except PnpcertError as error:
+        return Outage(element=element, verdict="inconclusive", notes=[*notes, str(error)])
+    result = described(*counted_on(steady, band, scan_error), rest.bus_names, with_margin=False)
+    return Outage(
+        element=element,
+        verdict=result.verdict,
+        critical_hz=result.critical_hz,
+        critical_growth_per_s=result.critical_growth_per_s,
+        leading_device=result.participation[0].name if result.participation else None,
+        notes=notes + result.notes,
+    )
+
+
+def after_outage(network: Network, element: str) -> tuple[Network, list[str]]:
+    """What is left of a network, and a note for any part that is cut off."""
+    lost = next((each for each in network.placements if each.name == element), None)
+    placements = [
+        each._replace(share=each.share / (1 - lost.share))
+        if lost
+        and lost.generator is not None
+        and lost.generator == each.generator
+        and lost.share < 1
+        else each
+        for each in network.placements
+        if each is not lost
+    ]
+    rest = replace(
+        network,
+        grid=network.grid.without(element),
+        placements=placements,
+        case=network.case and _case_without(network, network.case, element),
+    )
+    fed = {
+        bus
+        for branch in rest.grid.branches
+        if branch.kind not in ("load", "shunt", "charging") and GROUND in (branch.start, branch.end)
+        for bus in (branch.start, branch.end)
+    }
+    dead = np.flatnonzero(unserved(rest, fed - {GROUND})).tolist()
+    left = without_buses(rest, set(dead))
+    notes = [f"Buses cut off from every device: {len(dead):,}."] if dead else []
+    if left.grid.buses and left.grid.islands.max() > network.grid.islands.max():
+        notes.append("The grid splits, and each island is judged.")
+    return left, notes
+
+
+def _case_without(network: Network, case: PlacedCase, element: str) -> PlacedCase:
+    tables = case.tables
+    links, generators = tables.links, tables.generators
+    rows = case.links.get(element) or [k for k, n in enumerate(tables.link_names) if n == element]
+    closed, running, power = (
+        links.in_service.copy(),
+        generators.in_service.copy(),
+        generators.power.copy(),
+    )
+    closed[rows] = False
+    placements = list(network.placements)
+    for lost in (each for each in placements if each.name == element):
+        if lost.generator is not None:
+            # Its other types carry on at their own output.
+            power[lost.generator] *= 1 - lost.share
+            running[lost.generator] = sum(p.generator == lost.generator for p in placements) > 1
+        elif sum(p.bus == lost.bus and p.kind != "load" for p in placements) == 1:
+            running[case.place[generators.bus] == lost.bus] = False
+    changed = replace(
+        tables,
+        links=links._replace(in_service=closed),
+        generators=generators._replace(in_service=running, power=power),
+    )
+    return case._replace(tables=changed)
