@@ -17,7 +17,6 @@ from pnpcert.certification.certificate import DeviceResult, PointResult, ScanRec
 from pnpcert.core.bands import union
 from pnpcert.core.spectrum import Device, Spectrum
 from pnpcert.core.standard import Standard
-from pnpcert.estimation.spans import spans_of
 
 EXACT = 1e-6
 FITTED = 0.01
@@ -33,7 +32,7 @@ _FITTED_FIGURES = {
     "required_scr": 1e-4,
     "stiff_source": 1e-4,
 }
-_FITTED_BANDS = {"violations_hz", "unresolved_hz", "held_hz"}
+_FITTED_BANDS = {"violations_hz", "unresolved_hz", "held_hz", "nonpassive_hz"}
 _SENTENCES = {"notes", "warnings", "hints"}
 # Where a file lay, what the vendor states, and suggestions that claim nothing.
 _NEVER_COMPARED = {"file", "message", "identity", "rescan_hz", "tightest_hz"}
@@ -55,10 +54,16 @@ def record_differences(stored: object, fresh: object, where: str, is_ours: bool)
         if not is_ours:  # a later reader records more conventions
             shared = {k: v for k, v in fresh.conventions.items() if k in stored.conventions}
             fresh = msgspec.structs.replace(fresh, conventions=shared)
+    if isinstance(fresh, DeviceResult) and _is_model(fresh):
+        ignored |= {"samples"}  # where a model is sampled is the checker's own choice
     then, now = msgspec.to_builtins(stored), msgspec.to_builtins(fresh)
     if not is_ours:
         ignored |= {key for key in _ADDED_SINCE if then.get(key) in (None, [])}
     yield from _differences(then, now, where, ignored, None)
+
+
+def _is_model(result: DeviceResult) -> bool:
+    return any(point.stiff_source.evidence == "eigenvalues" for point in result.points)
 
 
 def device_differences(
@@ -97,15 +102,14 @@ def _margin_agrees(
         return first_release.is_its_model_margin(
             stored.margin, stored.worst_hz, point, standard, fresh.margin
         )
-    leeway = FITTED * abs(fresh.margin)
-    if point.model is not None:  # the fit only chooses where a model is sampled
-        is_elsewhere = not _is_close(stored.worst_hz, fresh.worst_hz, None)
-        return is_elsewhere and abs(stored.margin - fresh.margin) <= leeway
-    # Two fits of one scan differ by no more than either misses its samples.
-    between = np.setdiff1d([stored.worst_hz, fresh.worst_hz or 0], point.frequency_hz)
-    spans = spans_of(point, standard.f0_hz, standard.band_hz)
-    misfit = spans.noise[spans.containing(between)].max(initial=0)
-    return abs(stored.margin - fresh.margin) < min(leeway, misfit)
+    if point.model is not None:  # a model is exact, but machines may sample it differently
+        may_differ = not _is_close(stored.worst_hz, fresh.worst_hz, None)
+    else:
+        # Only a break rests on the fit, and no fit can raise the least above a sample's own margin.
+        at_sample = np.isin([stored.worst_hz, fresh.worst_hz or 0], point.frequency_hz)
+        may_differ = not at_sample[1] or (not at_sample[0] and stored.margin < fresh.margin)
+    floor = _FITTED_FIGURES["segment_margins"]
+    return may_differ and _is_close(stored.margin, fresh.margin, floor)
 
 
 def _differences(

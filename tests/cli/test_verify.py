@@ -269,7 +269,12 @@ def test_a_strength_may_differ_as_fits_do_and_no_more(run, received, release, fa
 def test_no_release_lets_a_margin_be_raised(run, issued, release, k):
     edited(issued / "out/c.json", lambda c: c["tool"].update(version=release))
     assert run("verify", issued / "out/c.json").code == 0
-    edited(issued / "out/c.json", lambda c: scale_margins(c["devices"][k], 1.005))
+    rests_on_the_fit = k == 0
+    if rests_on_the_fit and release == __version__:
+        edited(issued / "out/c.json", lambda c: scale_margins(c["devices"][k], 1.005))
+        assert run("verify", issued / "out/c.json").code == 0
+    factor = 1.01 if rests_on_the_fit else 1.0001
+    edited(issued / "out/c.json", lambda c: scale_margins(c["devices"][k], factor))
     assert run("verify", issued / "out/c.json").code == 1
 
 
@@ -289,7 +294,7 @@ RELEASED = ROOT / "tests" / "frozen" / "release_0.1.0"
 """Written by that release, from a noisy scan in ohms. The margin and a term lie between samples."""
 
 
-@pytest.mark.parametrize("name", ["certificate", "proof"])
+@pytest.mark.parametrize("name", ["certificate", "model_certificate", "proof"])
 def test_what_the_first_release_wrote_verifies(run, name):
     assert run("verify", RELEASED / f"{name}.json").code == 0
 
