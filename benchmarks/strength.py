@@ -27,7 +27,7 @@ from pnpcert.models.catalogue import spectrum
 from pnpcert.models.gfl import GridFollowing
 from pnpcert.models.machine import SynchronousMachine
 from pnpcert.models.vsm import VirtualMachine
-from pnpcert.report.strength_text import margin_text
+from pnpcert.report.strength_tables import margin_text
 from tests.support import strength_trials as trials
 from tests.support.devices import SAMPLES, device
 from tests.support.strength_trials import FOLLOWERS, Plant, RememberingJudge, case_network
@@ -76,6 +76,7 @@ def speed(folder: Path) -> None:
 
 def random(_: Path) -> None:
     _heading("Devices", "By eigenvalues", "Networks", "Certified", "Highest margin")
+    missed = []
     for is_varied, title in ((False, "The standard's two types"), (True, "Random types")):
         outcomes = trials.against_eigenvalues(NETWORKS_OF_EACH_KIND, 100 + is_varied, is_varied)
         for truth, count in sorted(Counter(each.truth for each in outcomes).items()):
@@ -83,6 +84,13 @@ def random(_: Path) -> None:
             certified = sum(each.verdict == "certified" for each in these)
             highest = "" if truth == "stable" else f"{max(each.margin for each in these):.2f}"
             _row(title, truth, count, f"{certified} ({certified / count:.0%})", highest)
+        missed += [o for o in outcomes if o.verdict == "certified" and o.truth != "stable"]
+    for each in missed:
+        mode = each.growing[each.growing.real.argmax()]
+        hz = abs(mode.imag) / (2 * np.pi)
+        print(
+            f"\nCertified with {each.margin:.2f}, and growing at {mode.real:.2g}/s at {hz:.3g} Hz."
+        )
 
 
 def _with_share(halves: Network, share: float, judge: TypeJudge) -> GridStrength:

@@ -10,7 +10,8 @@ from pnpcert.cli.output import Outputs
 from pnpcert.cli.reading_options import reading_options
 from pnpcert.core.reading import ReadOptions
 from pnpcert.grid.strength.result import GridStrength
-from pnpcert.report.strength_text import hosting_csv, strength_page
+from pnpcert.report.strength_tables import hosting_csv
+from pnpcert.report.strength_text import strength_page
 from pnpcert.report.terminal import progress_bar
 
 _OF_VERDICT = {"certified": 0, "not certified": 1, "inconclusive": 3}

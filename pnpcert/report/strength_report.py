@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from pnpcert.grid.strength.result import GridStrength
-from pnpcert.report import strength_text
+from pnpcert.report import strength_tables, strength_text
 from pnpcert.report.drawing import BLUE, GREY, ORANGE, RED, figure, rendered
 from pnpcert.report.facts import visible
 from pnpcert.report.html import render
@@ -22,11 +22,12 @@ _LONGEST_LABEL = 28
 
 def strength_report(result: GridStrength) -> bytes:
     weights = [(each.bus, each.weight) for each in result.weak_buses]
-    capacities = [(bus, mva) for bus, mva in strength_text.by_capacity(result) if mva][:_BARS]
+    capacities = [(bus, mva) for bus, mva in strength_tables.by_capacity(result) if mva][:_BARS]
     return render(
         "strength.html",
         result=result,
         text=strength_text,
+        tables=strength_tables,
         tone=_TONES[result.verdict],
         margins=_margin_plot(result),
         weights=_ranking(weights, "Weight in the weakest pattern", ORANGE) if weights else None,

@@ -13,7 +13,7 @@ from pnpcert import Device, Spectrum, read_scan, read_standard, write
 from pnpcert.api.strength import strength
 from pnpcert.models.catalogue import spectrum
 from pnpcert.models.droop import Droop
-from pnpcert.report.strength_text import margin_text
+from pnpcert.report.strength_tables import margin_text
 from tests.support.devices import SAMPLES, THREE_SEGMENT, device, passivity
 from tests.support.strength_trials import FOLLOWERS
 
@@ -134,7 +134,7 @@ def test_a_device_that_is_unstable_alone_certifies_no_grid_however_small(certify
         small = {"bus": "b", "rating_mva": 1e-3, **source}
         done = certify("--json", "-", "--outages", devices=[FORMER, small])
         assert (done.code, done.json["margin"], done.json["certified_from_hz"]) == (1, 0, None)
-        assert "not stable alone" in done.err
+        assert "not stable alone" in done.err and "None can be judged" in done.err
     hosted = certify("--json", "-", "--hosting", "wild.npz")
     assert hosted.code == 1 and set(hosted.json["hosting_mva"].values()) == {0}
 
@@ -204,7 +204,15 @@ def test_a_lossless_line_is_counted_and_stated(certify):
     done = certify("--json", "-", lines=[LINE | {"r": 0}])
     (record,) = done.json["approximations"]
     assert (record["kind"], record["count"]) == ("lossless branches", 1)
-    assert record["sentence"] in done.err and "with a thousandth of" in record["sentence"]
+    assert record["sentence"] in done.err and not done.json["rests_on_added_resistance"]
+
+
+def test_a_certificate_that_rests_on_an_added_resistance_says_so(certify):
+    # With m = I a lossless line gives nothing, and below 42 Hz the follower takes a little.
+    write(passivity(band=(40, 60), rx=(0.01, 0.3)), "passive.json")
+    devices = [FORMER, FOLLOWER | {"rating_mva": 5}]
+    done = certify("--json", "-", standard="passive.json", lines=[LINE | {"r": 0}], devices=devices)
+    assert done.code == 0 and done.json["rests_on_added_resistance"] and "Caution" in done.err
 
 
 @pytest.mark.parametrize(

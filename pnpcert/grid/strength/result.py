@@ -123,10 +123,13 @@ class GridStrength(Record, frozen=True, kw_only=True):
     """None for a bus that has no limit."""
     hosting: Hosting | None = None
     outages: list[Outage] | None = None
+    """Empty if some device has no strength, since no outage can then be judged."""
     types: list[TypeRecord]
     buses: int
     branches: int
     approximations: list[Approximation]
+    rests_on_added_resistance: bool
+    """Whether the certificate is lost with a thousandth of what lossless branches were given."""
     assumptions: list[str]
     network: str | None
     inputs: dict[str, str] = {}

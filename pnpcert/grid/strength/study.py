@@ -14,14 +14,13 @@ from pnpcert.core import as_text
 from pnpcert.core.errors import PnpcertError
 from pnpcert.core.matrices import Array
 from pnpcert.core.standard import Standard, stretches
-from pnpcert.grid.approximations import Approximation, counted
 from pnpcert.grid.model import Network
 from pnpcert.grid.strength import weakest
 from pnpcert.grid.strength.assumptions import assumptions
-from pnpcert.grid.strength.branch_strength import with_losses
 from pnpcert.grid.strength.cure import cure
 from pnpcert.grid.strength.device_types import TypeJudge, strengths_of
 from pnpcert.grid.strength.hosting import hosting_capacity
+from pnpcert.grid.strength.lossless import lossless_branches, rests_on_losses
 from pnpcert.grid.strength.margin import Margin, proved_margin
 from pnpcert.grid.strength.outages import outage_margins
 from pnpcert.grid.strength.result import (
@@ -34,8 +33,6 @@ from pnpcert.grid.strength.result import (
 )
 from pnpcert.grid.strength.terms import Condition, Progress, Terms
 from pnpcert.version import __version__
-
-_NEARLY_LOSSLESS = 1e-3  # of the resistance that a lossless branch is raised to
 
 
 def require_strength(standard: Standard) -> None:
@@ -87,9 +84,12 @@ def study(
         hosting_mva, hosting = hosting_capacity(
             terms, conditions, hosted, verdict == "certified", progress
         )
-    if outages and is_known:
-        after_outages = outage_margins(terms, conditions, values, is_former, progress)
-    lossless = _lossless(terms, standard, placed, verdict == "certified", progress)
+    if outages:
+        after_outages = []
+        if is_known:
+            after_outages = outage_margins(terms, conditions, values, is_former, progress)
+    needs_losses = verdict == "certified" and rests_on_losses(terms, standard, placed, progress)
+    lossless = lossless_branches(terms, standard)
     return GridStrength(
         verdict=verdict,
         margin=stated(min(values) if is_known else 0.0),
@@ -107,6 +107,7 @@ def study(
         buses=network.grid.buses,
         branches=len(network.grid.branches),
         approximations=network.approximations + lossless,
+        rests_on_added_resistance=needs_losses,
         assumptions=assumptions(standard, offered, judge.scan_error, judge.skew_s),
         network=str(network.sources[0]) if network.sources else None,
         standard=judge.loaded.record,
@@ -215,24 +216,3 @@ def _certified_from(segments: Sequence[SegmentMargin]) -> float | None:
             break
         start = each.from_hz
     return start
-
-
-def _lossless(
-    terms: Terms, standard: Standard, placed: Array, is_certified: bool, progress: Progress
-) -> list[Approximation]:
-    """The branches that were given a resistance, and whether the certificate rests on that."""
-    each = terms.network.grid.columns
-    raised = with_losses(each.r, each.x, standard.rx)
-    names = [terms.name(k) for k in np.flatnonzero(raised != each.r).tolist()]
-    sentence = (
-        "Inductive branches with R = 0 have no strength at the fundamental, and are given the "
-        f"standard's least R/X, {standard.rx[0]:g}."
-    )
-    if names and is_certified:
-        r = each.r + _NEARLY_LOSSLESS * (raised - each.r)
-        conditions = terms.conditions(standard, placed, progress, r)
-        if all(terms.matrix.proved(c.strengths) is not None for c in conditions):
-            sentence += " The grid is also certified with a thousandth of that."
-        else:
-            sentence += " The certificate rests on that: with a thousandth of it there is none."
-    return counted("lossless branches", names, sentence)
