@@ -22,6 +22,11 @@ _READING = stacked(
         help="The terminal voltage's angle in the file's frame.",
     ),
     click.option(
+        "--axis-order",
+        metavar="AXES",
+        help="The matrix's axes, such as q,d (with the voltage on q), d,q,dc or d,q,0.",
+    ),
+    click.option(
         "--dc", type=choice("voltage", "current"), help="What is held at a 3x3 scan's DC port."
     ),
     click.option(
@@ -29,6 +34,11 @@ _READING = stacked(
     ),
     click.option(
         "--frame", type=choice("dq", "sequence"), help="dq, or the modified sequence frame."
+    ),
+    click.option(
+        "--frequency-frame",
+        type=choice("dq", "stationary"),
+        help="Stationary: the frequencies are f0 above those of the dq frame.",
     ),
     click.option(
         "--unit", type=choice("pu", "S"), metavar="[pu|S]", help="Per unit, or siemens and ohms."
@@ -44,7 +54,9 @@ _READING = stacked(
         "--voltage", "voltage_kv", type=POSITIVE, metavar="KV", help="Rated, line to line, RMS."
     ),
     click.option(
-        "--frequency-unit", type=choice("Hz", "kHz", "rad/s"), help="For a frequency without one."
+        "--frequency-unit",
+        type=choice("Hz", "kHz", "MHz", "rad/s"),
+        help="For a frequency without one.",
     ),
     click.option("--phase-unit", type=choice("deg", "rad"), help="For a phase without one."),
     click.option(
@@ -52,7 +64,11 @@ _READING = stacked(
         metavar="NAMES",
         help="Each column's name in order (- skips one), or NEW=OLD pairs.",
     ),
-    click.option("--frequencies", metavar="SOURCE", help="A file of them, log:LO:HI or lin:LO:HI."),
+    click.option(
+        "--frequencies",
+        metavar="SOURCE",
+        help="A list such as 1,2,5, a file of them, log:LO:HI or lin:LO:HI.",
+    ),
     click.option("--sheets", metavar="NAME,NAME", help="Read only these sheets of a workbook."),
     click.option("--group", metavar="COLUMN", help="The column that names the operating points."),
 )

@@ -3,9 +3,15 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from pnpcert.core.safe_text import without_controls
+
 
 class PnpcertError(ValueError):
     """The work could not run. The message names the file, the cause and the remedy."""
+
+    def __init__(self, message: str = "") -> None:
+        # A message quotes its input, and has one line for each fault.
+        super().__init__("\n".join(map(without_controls, message.split("\n"))))
 
 
 @contextmanager
@@ -16,7 +22,7 @@ def located(place: object) -> Iterator[None]:
     except PnpcertError as error:
         if not str(place):
             raise
-        raise PnpcertError(f"{place}: {error}") from error
+        raise PnpcertError(f"{without_controls(str(place))}: {error}") from error
 
 
 @contextmanager

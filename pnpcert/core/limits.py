@@ -7,13 +7,29 @@ SAMPLES = 100_000
 POINTS = 1_000
 TOTAL_SAMPLES = 2_000_000
 CELLS = 30_000_000
+AXES = 64
 STATES = 500
 SEGMENTS = 1_000
 
+# What to do about each kind of excess, by the first word of what is counted.
+_REMEDIES = {
+    "bytes": "save only what is needed, or write fewer samples or digits",
+    "samples": "thin the frequencies out, keeping them dense only near resonances",
+    "rows": "thin the frequencies out, or put the operating points in several files",
+    "operating": "keep the corners of the operating range, or split the points among files",
+    "sheets": "split the sheets among several workbooks",
+    "cells": "delete the columns, rows and sheets that are not the scan",
+    "values": "save only the frequencies and the matrix, in a file of their own",
+    "groups": "save only the frequencies and the matrix, in a file of their own",
+    "levels": "save the frequencies and the matrix at the top of a file of their own",
+    "characters": "export the table with one line for each frequency",
+    "states": "reduce the model's order, or export its frequency response as a scan",
+    "segments": "join neighbouring segments, or synthesize the standard with fewer",
+}
 
-def at_most(count: int, limit: int, what: str) -> None:
-    """Refuse a count above its limit."""
+
+def at_most(count: int, limit: int, what: str, remedy: str | None = None) -> None:
+    """Refuse a count above its limit, with the remedy that fits what is counted."""
     if count > limit:
-        raise PnpcertError(
-            f"{count:,} {what} exceed the limit of {limit:,}: thin the data out, or split the file"
-        )
+        remedy = remedy or _REMEDIES.get(what.split()[0].rstrip(","), "use fewer")
+        raise PnpcertError(f"{count:,} {what} exceed the limit of {limit:,}: {remedy}")

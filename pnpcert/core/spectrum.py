@@ -12,6 +12,7 @@ from pnpcert.core.bands import Band
 from pnpcert.core.errors import PnpcertError
 from pnpcert.core.matrices import Array, norm
 from pnpcert.core.reading import Reading
+from pnpcert.core.safe_text import without_controls
 from pnpcert.core.statespace import StateSpace
 
 # Frequencies closer than this, relatively, are repeats of one measurement.
@@ -24,9 +25,24 @@ MODEL_BAND_HZ = (1.0, 1000.0)
 class Spectrum:
     """The admittance at one operating point: i = Y v, current in, order (d, q), q leading.
 
-    `frequency_hz` (N) is in the rotating frame, in any order; `admittance` is (N, 2, 2).
-    Negative frequencies are conjugated and folded. Repeats become one sample, and their
-    disagreement becomes its `error`: the known error of each sample, as a share of its norm.
+    Parameters
+    ----------
+    frequency_hz
+        The N frequencies in the rotating frame (Hz), in any order. Negative ones are conjugated
+        and folded. Repeats become one sample, and their disagreement becomes its error.
+    admittance
+        The complex matrices, (N, 2, 2), in siemens or per unit. The row is the current's axis,
+        and d lies on the terminal voltage.
+    error
+        The known error of each sample, or of all, as a share of its norm. Default: 0.
+    label
+        The operating point's name, with any control character spelled out. Default: none.
+    p_pu, q_pu, v_pu
+        The active power, reactive power and terminal voltage at this point (per unit). They
+        name the point and change no value. Default: not known.
+    model
+        The state-space model that the samples come from, which is then tested exactly.
+        Default: none. `from_state_space` gives both.
     """
 
     frequency_hz: Array
@@ -59,7 +75,7 @@ class Spectrum:
                 raise PnpcertError("the samples are not those of the model: give only one of them")
         for array in arrays:
             array.flags.writeable = False
-        values = (*arrays, label, p_pu, q_pu, v_pu, model)
+        values = (*arrays, without_controls(str(label or "")), p_pu, q_pu, v_pu, model)
         for name, value in zip(self.__dataclass_fields__, values, strict=True):
             object.__setattr__(self, name, value)
 
@@ -87,7 +103,26 @@ def resampled(point: Spectrum, hz: Array) -> Spectrum:
 
 @dataclass(frozen=True, eq=False)
 class Device:
-    """One device type. It passes only if all of its operating `points` do."""
+    """One device type. It passes only if all of its operating `points` do.
+
+    Parameters
+    ----------
+    points
+        One `Spectrum` for each operating point, or a single one.
+    name
+        What results call the type, with any control character spelled out. Default: "device".
+    f0_hz
+        The nominal frequency (Hz), which must be the standard's. Default: not known, and then
+        the standard's is taken.
+    unit
+        "pu" for per unit of its own rating, or "S" for siemens. Its strength needs per unit.
+        Default: not known.
+    reading
+        How its file was understood; `read_scan` fills it. Default: none.
+    rating_mva, voltage_kv
+        The rated power (MVA) and line-to-line RMS voltage (kV). Here they are only recorded:
+        it is `read_scan` that converts siemens to per unit with them. Default: not known.
+    """
 
     points: Sequence[Spectrum]
     _: KW_ONLY
@@ -112,6 +147,7 @@ class Device:
             if value is not None and not 0 < value < np.inf:
                 raise PnpcertError(f"the {what} is {value}: it must be above 0")
         object.__setattr__(self, "points", points)
+        object.__setattr__(self, "name", without_controls(str(self.name)))
 
     @property
     def labels(self) -> list[str]:

@@ -1,18 +1,20 @@
 """What a format's reader hands on: numbers as the file has them, and clues to their meaning."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from pnpcert.core import files
+from pnpcert.core import as_text, files
 from pnpcert.core.errors import PnpcertError, located
 from pnpcert.core.matrices import Array
 from pnpcert.core.reading import Convention, Origin, ReadOptions, phrase
+from pnpcert.core.safe_text import without_controls
 
 
 @dataclass
 class RawPoint:
-    """One operating point in the file's own conventions. A 3x3 is in the order (dc, d, q)."""
+    """One operating point in the file's own conventions."""
 
     hz: Array | None = None
     matrices: Array | None = None
@@ -39,12 +41,23 @@ class Clues:
     sidecar: ReadOptions = field(default_factory=ReadOptions)
     format: str = ""
     name: str | None = None
+    label: str = ""
+    """What a native file calls its only operating point."""
+    separator: str = ""
+    """What parts the cells, if this is a text file."""
+    may_lack_coupling: bool = False
+    """Whether sequence data is known to be whole even where pn and np are zero."""
     declared_version: str | None = None
     notes: list[str] = field(default_factory=list)
     companions: dict[str, str] = field(default_factory=dict)
     settled: dict[str, Convention] = field(default_factory=dict)
     once_assumed: set[str] = field(default_factory=set)
     """Conventions that were only assumed when this native file was converted."""
+    reminders: list[str] = field(default_factory=list)
+    """Notes on what the format leaves open, which follow those on the data."""
+    _parts: dict[str, None] = field(default_factory=dict)
+    _used: set[str] = field(default_factory=set)
+    _remarks: dict[str, None] = field(default_factory=dict)
     _stated: dict[str, Any] = field(default_factory=dict)
     _known: dict[str, Any] = field(default_factory=dict)
 
@@ -66,10 +79,6 @@ class Clues:
         """Note the format, and what files of that format are known to use."""
         self.format = name
         self._known.update(conventions)
-
-    def accepts(self, name: str) -> bool:
-        """Whether the file may be taken as this tool's."""
-        return self.given("format") in (None, name)
 
     def settle(self, name: str, default: Any = None, stated: Any = None) -> Any:
         """Decide a convention and record where it came from. None if nothing says."""
@@ -108,8 +117,29 @@ class Clues:
         self.settled[name] = Convention(value, origin)
 
     def note(self, text: str) -> None:
-        if text not in self.notes:
+        if (text := without_controls(text)) not in self.notes:
             self.notes.append(text)
+
+    def came_across(self, names: Iterable[str]) -> None:
+        """List columns, arrays or attributes. Each is reported unless it is accounted for."""
+        self._parts.update(dict.fromkeys(names))
+
+    def account_for(self, names: Iterable[str]) -> None:
+        self._used.update(names)
+
+    def passed_over(self, text: str) -> None:
+        """Report a line or a statement from which no convention was taken."""
+        self._remarks[text] = None
+
+    def all_notes(self) -> list[str]:
+        """The notes, and then whatever the file holds that was not used."""
+        unread = [name for name in self._parts if name not in self._used and name != "-"]
+        notes = self.notes + self.reminders
+        if unread:
+            notes.append(f"Not read: {quoted(unread, most=8)}.")
+        if remarks := [text for text in self._remarks if text not in self._used]:
+            notes.append(f"No convention was taken from the text {quoted(remarks, most=4)}.")
+        return notes
 
     def companion(self, role: str, path: Path) -> bytes:
         """Read another file that shapes this one's meaning, and record its hash."""
@@ -117,6 +147,12 @@ class Clues:
             data = files.read_bytes(path)
         self.companions[role] = files.sha256(data)
         return data
+
+
+def quoted(names: Iterable[str], most: int = 10) -> str:
+    """Names from a file, short enough for a message."""
+    short = [name if len(name) <= 60 else f"{name[:57]}..." for name in names]
+    return as_text.listed([repr(name) for name in short], most=most)
 
 
 REFERENCE: dict[str, Any] = {"q_axis": "leading", "current": "in", "frame_angle_deg": 0.0}

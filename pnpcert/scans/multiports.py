@@ -7,7 +7,7 @@ import numpy as np
 from pnpcert.core import as_text
 from pnpcert.core.errors import PnpcertError
 from pnpcert.core.matrices import Array
-from pnpcert.scans import conventions
+from pnpcert.scans import axis_order, conventions
 from pnpcert.scans.clues import Clues, RawPoint
 
 
@@ -25,12 +25,17 @@ def in_reference(
         raise PnpcertError("a multi-port is read from samples, not from a model: export its scan")
     ports, order = _ports(point.axes, point.matrices.shape[-1], clues)
     unit, left, right = conventions.transformation(points, clues)
-    y = conventions.admittances(point, clues)[:, order][:, :, order]
-    if clues.settle("frame", "dq", stated=point.frame) != "dq":
+    y = conventions.admittances(point, order, clues)
+    if (
+        axis_order.frame(
+            axis_order.parsed(clues.given("axis_order") or "") or (), point.frame, clues
+        )
+        != "dq"
+    ):
         raise PnpcertError("a multi-port is read in the dq frame only: export it so")
     at_each_port = np.eye(len(ports))
     y = np.kron(at_each_port, left) @ y @ np.kron(at_each_port, right)
-    return (*_folded(point.hz, y, clues), ports, unit)
+    return (*_folded(conventions.dq_frequencies(point.hz, False, clues), y, clues), ports, unit)
 
 
 def _ports(
@@ -43,9 +48,11 @@ def _ports(
                 f"a {size}x{size} scan is not made of AC ports, which have a d and a q each: "
                 "export the scan of the AC terminals alone"
             )
+        first, second = axis_order.places(axis_order.of_device(None, 2, clues))
         if size > 2:
-            clues.note("The file does not name its axes: they were read as d, q of each port.")
-        return tuple(f"port {k + 1}" for k in range(size // 2)), list(range(size))
+            clues.note("The file does not name its axes: each port's two were taken side by side.")
+        order = [2 * port + k for port in range(size // 2) for k in (first, second)]
+        return tuple(f"port {k + 1}" for k in range(size // 2)), order
     named = [(port, axis.lower()) for port, _, axis in (name.rpartition("_") for name in axes)]
     ports = list(dict.fromkeys(port for port, _ in named))
     wanted = [(port, axis) for port in ports for axis in "dq"]

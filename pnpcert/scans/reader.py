@@ -2,7 +2,9 @@
 
 import os
 from contextlib import suppress
+from itertools import chain, islice
 from pathlib import Path
+from typing import get_args
 
 import msgspec
 import numpy as np
@@ -12,11 +14,11 @@ from pnpcert.core.errors import PnpcertError, damaged, located
 from pnpcert.core.multiport import Multiport
 from pnpcert.core.reading import Reading, ReadOptions
 from pnpcert.core.spectrum import Device
-from pnpcert.scans import conventions
+from pnpcert.scans import axis_order, conventions
 from pnpcert.scans.clues import Clues, RawPoint
 from pnpcert.scans.formats import hdf5, native
 
-FORMATS = ("native", "ztool", "imtb", "motulator", "table", "arrays")
+FORMATS = ("native", "ztool", "imtb", "motulator", "siad", "touchstone", "table", "arrays")
 SIDECAR_SUFFIX = ".pnpcert.json"
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
@@ -80,11 +82,13 @@ def _opened(path: files.PathLike, options: ReadOptions | None) -> tuple[bytes, C
     if sidecar.exists():
         text = clues.companion("sidecar", sidecar)
         with located(sidecar.name):
-            clues.sidecar = files.typed(files.parse_json(text), ReadOptions)
+            clues.sidecar = _typed(files.parse_json(text))
     elif Path(path).with_suffix(SIDECAR_SUFFIX).exists():
         raise PnpcertError(f"the sidecar beside it lacks its suffix: rename that {sidecar.name}")
     if clues.given("format") not in (None, *FORMATS):
-        raise PnpcertError(f"the format must be one of {', '.join(FORMATS)}")
+        raise PnpcertError(
+            f"the format {clues.given('format')!r:.40} is not known: use {', '.join(FORMATS)}"
+        )
     return data, clues
 
 
@@ -96,25 +100,47 @@ def _reading(path: files.PathLike, data: bytes, clues: Clues) -> Reading:
         options=clues.options,
         conventions=clues.settled,
         companions=clues.companions,
-        notes=clues.notes,
+        notes=clues.all_notes(),
     )
+
+
+def _typed(fields: object) -> ReadOptions:
+    """Options from their plain values. One outside its choices is refused with the choices."""
+    for name, value in fields.items() if isinstance(fields, dict) else ():
+        choices = get_args(next(iter(get_args(ReadOptions.__annotations__.get(name))), None))
+        if choices and isinstance(choices[0], str) and value not in (None, *choices):
+            raise PnpcertError(f"{name} is {value!r:.40}: use one of {', '.join(choices)}")
+    options = files.typed(fields, ReadOptions)
+    if options.axis_order is None:
+        return options
+    return msgspec.structs.replace(options, axis_order=axis_order.normalised(options.axis_order))
 
 
 def _validated(options: ReadOptions, folder: Path) -> ReadOptions:
     """The options as they are recorded: a file of frequencies is named from the scan's folder."""
-    options = files.typed(msgspec.to_builtins(options), ReadOptions)
-    if options.frequencies:
+    options = _typed(
+        msgspec.to_builtins(
+            options,
+            enc_hook=lambda a: (
+                os.fspath(a) if isinstance(a, os.PathLike) else np.asarray(a, dtype=float).tolist()
+            ),
+        )
+    )
+    if isinstance(options.frequencies, str):
         places = [folder / options.frequencies, Path(options.frequencies)]
-        with suppress(StopIteration, ValueError):  # a rule and no file, or another drive
-            found = os.path.relpath(next(filter(Path.is_file, places)), folder)
-            return msgspec.structs.replace(options, frequencies=Path(found).as_posix())
+        # It may be a rule or a list and no file, or lie on another drive.
+        with suppress(StopIteration, ValueError, OSError):
+            name = os.path.relpath(next(filter(Path.is_file, places)), folder)
+            return msgspec.structs.replace(options, frequencies=Path(name).as_posix())
     return options
 
 
 def companion_paths(path: Path, options: ReadOptions | None) -> list[Path]:
     """The other files that reading a scan may open."""
     name = _validated(options or ReadOptions(), path.parent).frequencies
-    listed = [path.parent / name] if name else []
+    # Unlike Path.is_file, this takes a long list of numbers for no file and raises nothing.
+    is_file = isinstance(name, str) and os.path.isfile(path.parent / name)  # noqa: PTH113
+    listed = [path.parent / str(name)] if is_file else []
     return [Path(f"{path}{SIDECAR_SUFFIX}"), path.parent / "settings.csv", *listed]
 
 
@@ -136,7 +162,7 @@ def _raw_points(data: bytes, clues: Clues) -> list[RawPoint]:
 
 def _other_points(data: bytes, clues: Clues) -> list[RawPoint]:
     # Imported here, so that a native HDF5 scan is checked without them.
-    from pnpcert.scans.formats import arrays, matfile, npz, text, workbook
+    from pnpcert.scans.formats import arrays, matfile, npz, text, touchstone, workbook
     from pnpcert.scans.tables import table
     from pnpcert.scans.tools import ztool
 
@@ -154,7 +180,11 @@ def _other_points(data: bytes, clues: Clues) -> list[RawPoint]:
         return arrays.read_tree(matfile.mat_tree(data), clues)
     if (suffix := clues.path.suffix.lower()) in _BINARY_SUFFIXES:
         raise PnpcertError(f"it does not start as a {suffix} file does: export it again")
-    rows = text.rows_of(data)
-    if clues.given("format") == "ztool" or (clues.accepts("ztool") and ztool.matches(rows)):
-        return ztool.read(rows, clues)
-    return table.read_sheets([("", rows)], clues)
+    forced = clues.given("format")
+    if forced == "touchstone" or (forced is None and touchstone.matches(data, clues)):
+        return touchstone.read(data, clues)
+    rows, clues.separator = text.rows_of(data)
+    start = list(islice(rows, 2))
+    if forced == "ztool" or (forced is None and ztool.matches(start)):
+        return ztool.read(chain(start, rows), clues)
+    return table.read_sheets([("", chain(start, rows))], clues)

@@ -1,4 +1,5 @@
 import json
+from functools import partial
 
 import numpy as np
 import pytest
@@ -207,6 +208,7 @@ def test_a_stated_nominal_frequency(read, title, f0_hz):
 
 
 def test_a_dc_port_is_held_at_its_voltage_or_its_current(read):
+    read = partial(read, axis_order="dc,d,q")
     rng = np.random.default_rng(0)
     full = rng.standard_normal((12, 3, 3)) + 1j * rng.standard_normal((12, 3, 3))
     assert same(read({"f": HZ, "Y": full}, dc="voltage").points[0], full[:, 1:, 1:])

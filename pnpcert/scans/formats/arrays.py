@@ -1,74 +1,155 @@
 """Operating points from named arrays: stacks of matrices, vectors of entries, or A, B, C, D."""
 
+import re
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
-from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
 from pnpcert.core import as_text, limits
 from pnpcert.core.errors import PnpcertError, located
 from pnpcert.core.matrices import Array
+from pnpcert.scans import axis_order
 from pnpcert.scans.clues import Clues, RawPoint
+from pnpcert.scans.formats import stacks, state_space
 from pnpcert.scans.formats.tree import Node, as_vector
-from pnpcert.scans.tables import statements
+from pnpcert.scans.tables import refusals, statements
 from pnpcert.scans.tables.assembly import assemble
 from pnpcert.scans.tables.columns import Column, lists_columns, renamed
 from pnpcert.scans.tables.headings import heading
+from pnpcert.scans.tables.spelling import plain
+
+
+class _Group(NamedTuple):
+    """A group of a file, with the frequencies and the setpoint that it has or inherits."""
+
+    path: tuple[str, ...]
+    node: Node
+    frequencies: list[Column]
+    setpoint: dict[str, float]
 
 
 def read_tree(root: Node, clues: Clues) -> list[RawPoint]:
     clues.format = "arrays"
-    nodes = list(_walk(root, (), [], {}, clues))
-    found: list[RawPoint] = []
+    groups = list(_walk(_Group((), root, [], {}), clues))
     # A file's only frequencies serve every group, wherever they are kept.
-    everywhere = list({id(each[2]): each[2] for each in nodes if each[2]}.values())
-    for path, node, frequencies, setpoint in nodes:
+    everywhere = list({id(g.frequencies): g.frequencies for g in groups if g.frequencies}.values())
+    read: list[RawPoint] = []
+    for path, node, frequencies, setpoint in groups:
         frequencies = frequencies or (everywhere[0] if len(everywhere) == 1 else [])
+        names = [*node.arrays, *node.facts, *node.others]
         with located("/".join(path)):
             # A model stored beside samples vouches for nothing: both are judged.
-            points = _models(node, clues) + _samples(node, frequencies, clues)
+            points = state_space.models(node, clues) + _samples(node, frequencies, clues)
         if path and not points and sum(a.size > 8 for a in node.arrays.values()) >= 4:
             clues.note(f"The group {'/'.join(path)!r} holds no scan, and was not read.")
-        limits.at_most(len(found) + len(points), limits.POINTS, "operating points")
+        clues.came_across(names)
+        limits.at_most(len(read) + len(points), limits.POINTS, "operating points")
         for k, point in enumerate(points):
             point.label = " ".join([*path, *([f"point {k + 1}"] if len(points) > 1 else [])])
-            point.setpoint = setpoint | _setpoint_of(node, k, len(points))
-        found += points
-    if not found:
-        seen = [f"{n} {a.shape}" for _, node, _, _ in nodes for n, a in node.arrays.items()]
+            point.setpoint = setpoint | _setpoint_of(node, k, len(points), clues)
+        read += points
+    if not read:
+        arrays = [(name, a.shape) for group in groups for name, a in group.node.arrays.items()]
+        seen = as_text.listed([f"{name} {shape}" for name, shape in arrays], most=8)
         raise PnpcertError(
-            f"no scan was found among its arrays ({as_text.listed(seen, most=8) or 'none'}): "
-            "it needs an (N, 2, 2) array, vectors Ydd .. Yqq, or A, B, C, D; "
-            "or name them with --columns"
+            refusals.another_thing([name for name, _ in arrays])
+            or f"no scan was found among its arrays ({seen or 'none'}): it needs an (N, 2, 2) "
+            "array, vectors Ydd .. Yqq, or A, B, C, D. Name vectors with --columns as NEW=OLD "
+            "pairs, or the columns of a table in order, as in --columns f_hz,ydd_re,ydd_im,..."
         )
-    if len(found) == 1:
-        found[0].label = ""
-    return found
+    if len(read) == 1:
+        read[0].label = ""
+    return read
 
 
-def _walk(
-    node: Node, path: tuple[str, ...], above: list[Column], setpoint: dict[str, float], clues: Clues
-) -> Iterator[tuple[tuple[str, ...], Node, list[Column], dict[str, float]]]:
-    """Each group, with the frequencies and the setpoint that it has or inherits."""
-    setpoint = dict(setpoint)
+def _walk(group: _Group, clues: Clues) -> Iterator[_Group]:
+    path, node, setpoint = group.path, group.node, dict(group.setpoint)
     for name, value in node.facts.items():
         key = statements.key_of(name)
-        if value is not None and not (key == "name" and path):
-            statements.absorb(key, value, clues, setpoint)
+        is_own = value is not None and not (key == "name" and path) and key != "label"
+        if is_own and statements.absorb(key, value, clues, setpoint):
+            clues.account_for([name])
+    _absorb_signals(node, clues)
     if not lists_columns(clues):
         node.arrays = dict(zip(renamed([*node.arrays], clues), node.arrays.values(), strict=True))
-    # Groups such as Y/real and Y/imag, or Y/dd, hold the parts of one scan.
+    # Groups such as Y/real and Y/imag, or Y/dd, hold the parts of one scan; so do Ydd/real ...
     for name, child in list(node.children.items()):
         parts = [heading(each) for each in child.arrays]
         if heading(name).quantity and parts and not any(h.quantity or h.frequency for h in parts):
             node.arrays |= {f"{name} {each}": values for each, values in child.arrays.items()}
+            clues.account_for(child.arrays)
             child.arrays = {}
-    own = [c for c in _vectors(node) if c.heading.frequency and len(c.values()) > 1]
-    yield path, node, own or above, setpoint
+    # ... and so do structs such as Ydd, each with frequencies of its own.
+    if len(entries := [name for name in node.children if _is_entry(name, node)]) >= 4:
+        for name in entries:
+            child = node.children[name]
+            for each, values in child.arrays.items():
+                is_frequency = heading(each).frequency
+                if is_frequency and not np.array_equal(
+                    node.arrays.setdefault(each, values), values
+                ):
+                    raise PnpcertError(
+                        f"{name!r} has other frequencies than {entries[0]!r}: "
+                        "export every entry on the same frequencies"
+                    )
+                if not is_frequency and values.size > 1:
+                    own = re.sub(r"(?i)^(response_?)?(data)?$", "", each)
+                    node.arrays[f"{name} {own}".strip()] = values
+            child.arrays = {}
+    frequencies = _frequencies(node) or group.frequencies
+    yield _Group(path, node, frequencies, setpoint)
     for name, child in node.children.items():
-        yield from _walk(child, (*path, name), own or above, setpoint, clues)
+        yield from _walk(
+            _Group((*path, name), child, _of_same_index(name, node) or frequencies, setpoint), clues
+        )
+
+
+def _is_entry(name: str, node: Node) -> bool:
+    arrays = node.children[name].arrays
+    is_vector = (as_vector(values) is not None for values in arrays.values())
+    return bool(heading(name).entry and arrays) and all(is_vector)
+
+
+def _of_same_index(name: str, node: Node) -> list[Column]:
+    """The frequencies f{k} that go with the matrices Y{k} of a cell array."""
+    if index := re.search(r"\(\d+\)$", name):
+        for other, sibling in node.children.items():
+            if other.endswith(index[0]) and heading(other.removesuffix(index[0])).frequency:
+                return _frequencies(sibling)
+    return []
+
+
+def _absorb_signals(node: Node, clues: Clues) -> None:
+    """A MATLAB system's signal names, such as vd and iq, give its quantity and its axes."""
+    facts = {plain(name): name for name in node.facts}
+    names = [facts.get(key) for key in ("inputname", "outputname")]
+    if names[0] is None or names[1] is None:
+        return
+    sides = []
+    for name in filter(None, names):
+        signals = [
+            re.fullmatch("([ivu])(dc|[dqpn0])", plain(s)) for s in str(node.facts[name]).split(",")
+        ]
+        kinds = {signal and signal[1] == "i" for signal in signals}
+        order = axis_order.parsed(",".join(signal[2] for signal in signals if signal))
+        if order is None or kinds not in ({True}, {False}):
+            return
+        sides.append((kinds.pop(), order))
+    (current_in, order), (current_out, output_order) = sides
+    if current_in == current_out or order != output_order:
+        raise PnpcertError(
+            f"it runs from {node.facts[names[0]]} to {node.facts[names[1]]}: export it from the "
+            "voltages to the currents, with the axes of both in the same order"
+        )
+    clues.state("quantity", "impedance" if current_in else "admittance")
+    clues.state("axis_order", ",".join(order))
+    clues.account_for(filter(None, names))
+
+
+def _frequencies(node: Node) -> list[Column]:
+    return [c for c in _vectors(node) if c.heading.frequency and len(c.values()) > 1]
 
 
 def _vectors(node: Node) -> list[Column]:
@@ -80,123 +161,65 @@ def _column(name: str, values: Array) -> Column:
     return Column(heading(name), partial(np.asarray, values, dtype=complex))
 
 
-def _setpoint_of(node: Node, k: int, count: int) -> dict[str, float]:
-    named = ((statements.key_of(name), values) for name, values in node.arrays.items())
-    return {
-        key: float(values.flat[k].real)
-        for key, values in named
-        if key in statements.SETPOINTS and values.size == count and np.isfinite(values).all()
-    }
-
-
-def _models(node: Node, clues: Clues) -> list[RawPoint]:
-    found = {name.lower(): values for name, values in node.arrays.items()}
-    if not found.keys() >= {"a", "b", "c"}:
-        return []
-    if any(np.any(found[name]) for name in ("ts", "dt") if name in found):
-        raise PnpcertError("the model is in discrete time: export the continuous one")
-    a, b, c = found["a"], found["b"], found["c"]
-    if "e" in found and found["e"].size and not np.array_equal(found["e"], np.eye(len(a))):
-        raise PnpcertError("the model has a descriptor matrix E: export it as plain A, B, C, D")
-    if "d" not in found:
-        raise PnpcertError("the model has A, B and C but no D: save D too, even if it is zero")
-    d = found["d"]
-    if b.ndim == 2 and d.size == 1 and not d.any():
-        d = np.zeros((b.shape[1],) * 2)
-    n, size = len(np.atleast_1d(a)), len(np.atleast_1d(d))
-    if [x.shape for x in (a, b, c, d)] != [(n, n), (n, size), (size, n), (size, size)]:
-        raise PnpcertError(
-            f"A, B, C, D have the shapes {a.shape}, {b.shape}, {c.shape}, {d.shape}: "
-            "they must be (n, n), (n, 2), (2, n), (2, 2), from voltage (d, q) to current"
-        )
-    limits.at_most(n, limits.STATES, "states")
-    clues.format = "state-space"
-    node.arrays = {k: v for k, v in node.arrays.items() if k.lower() not in ("a", "b", "c", "d")}
-    unit = {"pu": "pu", "s": "S", "siemens": "S"}.get(clues.stated("column_unit"))
-    return [RawPoint(model=(a, b, c, d), unit=unit)]
+def _setpoint_of(node: Node, k: int, count: int, clues: Clues) -> dict[str, float]:
+    setpoint = {}
+    for name, values in node.arrays.items():
+        key = statements.key_of(name)
+        if key in statements.SETPOINTS and values.size == count and np.isfinite(values).all():
+            setpoint[key] = float(values.flat[k].real)
+            clues.account_for([name])
+    return setpoint
 
 
 def _samples(node: Node, frequencies: list[Column], clues: Clues) -> list[RawPoint]:
     if lists_columns(clues):
         return [_by_position(values, frequencies, clues) for values in _tables(node, clues)]
     count = len(frequencies[0].values()) if frequencies else None
-    stacks = {name: values for name, values in node.arrays.items() if values.ndim >= 3}
-    stacks = {name: values for name, values in stacks.items() if as_vector(values) is None}
-    stacks = {name: values for name, values in stacks.items() if name != "-"}
-    vectors = [c for c in _vectors(node) if not c.heading.frequency and len(c.values()) > 1]
-    if not stacks:
-        if any(
-            c.heading.entry or (c.heading.quantity and len(c.values()) == count) for c in vectors
-        ):
-            return [assemble([*frequencies, *vectors], clues)]
-        for name, values in node.arrays.items():
-            if heading(name).quantity and values.ndim == 2:
-                raise PnpcertError(
-                    f"{name!r} has the shape {values.shape}, which leaves the order of its entries "
-                    "open: save it as (N, 2, 2), or list them with --columns ydd,ydq,yqd,yqq"
-                )
-        return []
-    stacks = {name: a for name, a in stacks.items() if heading(name).quantity} or stacks
-    stacks = {name: _oriented(name, values, count) for name, values in stacks.items()}
-    if len({values.shape for values in stacks.values()}) > 1:
-        raise PnpcertError(
-            f"there are several matrices ({', '.join(stacks)}): keep one in the file"
-        )
-    points, _, size, _ = next(iter(stacks.values())).shape
-    limits.at_most(points, limits.POINTS, "operating points")
-    found = []
-    for k in range(points):
-        columns = list(frequencies)
-        for (name, values), (i, j) in product(stacks.items(), product(range(size), repeat=2)):
-            # In the name of a whole matrix, such as Ydq, the letters give the frame.
-            named = heading(name)
-            if named.entry == (1, 0) and not named.numbered:
-                raise PnpcertError(
-                    f"the name {name!r} may mean the order (q, d): reorder it and call it Y or Z"
-                )
-            if named.part and np.iscomplexobj(values):  # Y_b is then a name, not a susceptance
-                named = replace(named, part=None, tags=(*named.tags, named.part))
-            tags = (*named.tags, str(named.entry)) if named.numbered else named.tags
-            entry = replace(named, entry=(i, j), numbered=True, tags=tags)
-            columns.append(_column(name, values[k, :, i, j])._replace(heading=entry))
-        found.append(assemble(columns, clues))
-    return found
-
-
-def _oriented(name: str, values: Array, count: int | None) -> Array:
-    """A stack as (points, frequencies, size, size)."""
-    shape = values.shape
-    layouts: dict[int, list[tuple[int, ...]]] = {
-        3: [(0, 1, 2), (2, 0, 1)],
-        4: [(0, 1, 2, 3), (3, 2, 0, 1), (3, 0, 1, 2), (1, 0, 2, 3)],
-    }
-    fits = [
-        axes
-        for axes in layouts.get(values.ndim, [])
-        if shape[axes[-1]] == shape[axes[-2]] <= 9 and count in (None, shape[axes[-3]])
-    ]
-    if len(fits) != 1 or not values.size:
-        raise PnpcertError(
-            f"{name!r} has the shape {shape}, and there are {count or 'no'} frequencies: that is "
-            "not plainly (N, 2, 2) or (2, 2, N); save it so, with a vector f of N frequencies"
-        )
-    limits.at_most(shape[fits[0][-3]], limits.SAMPLES, "samples at one operating point")
-    return values.transpose(fits[0]).reshape(-1, *(shape[axis] for axis in fits[0][-3:]))
+    others = [c for c in _vectors(node) if not c.heading.frequency and c.heading.text != "-"]
+    vectors = [column for column in others if len(column.values()) > 1]
+    if whole := {
+        name: values
+        for name, values in node.arrays.items()
+        if values.ndim >= 3 and as_vector(values) is None and name != "-"
+    }:
+        unnamed = [column for column in vectors if not column.heading.entry]
+        return [
+            assemble([*frequencies, *unnamed, *entries], clues)
+            for entries in stacks.columns_of_each_point(whole, count, clues)
+        ]
+    if any(c.heading.entry or (c.heading.quantity and len(c.values()) == count) for c in vectors):
+        single = [c for c in others if len(c.values()) == 1 and not c.heading.entry]
+        return [assemble([*frequencies, *vectors, *single], clues)]
+    for name, values in node.arrays.items():
+        if heading(name).quantity and values.ndim == 2 and 4 in values.shape:
+            entries = ",".join(name.lower()[0] + entry for entry in ("dd", "dq", "qd", "qq"))
+            raise PnpcertError(
+                f"{name!r} has the shape {values.shape}, which leaves the order of its entries "
+                f"open: save it as (N, 2, 2), or list them in their order, as in --columns "
+                f"{entries} (MATLAB's reshape puts qd before dq)"
+            )
+    return []
 
 
 def _tables(node: Node, clues: Clues) -> list[Array]:
     width = len(renamed([], clues))
-    tables = [
-        a for a in node.arrays.values() if a.ndim == 2 and width in a.shape and min(a.shape) > 1
-    ]
-    if len(tables) > 1 or any(a.shape == (width, width) for a in tables):
+    tables = {
+        name: a
+        for name, a in node.arrays.items()
+        if a.ndim == 2 and width in a.shape and min(a.shape) > 1
+    }
+    if len(tables) > 1 or any(a.shape == (width, width) for a in tables.values()):
         raise PnpcertError(
-            f"--columns fits its arrays in more than one way: keep one, N by {width}"
+            f"--columns fits its arrays ({', '.join(tables)}) in more than one way: "
+            f"keep one, N by {width}"
         )
-    return [a if a.shape[1] == width else a.T for a in tables]
+    clues.account_for(tables)
+    return [a if a.shape[1] == width else a.T for a in tables.values()]
 
 
 def _by_position(table: Array, frequencies: list[Column], clues: Clues) -> RawPoint:
-    columns = [_column(name, table[:, k]) for k, name in enumerate(renamed([], clues))]
+    names = renamed([], clues)
+    clues.came_across(names)
+    columns = [_column(name, table[:, k]) for k, name in enumerate(names)]
     own = any(column.heading.frequency for column in columns)
     return assemble(columns if own else [*frequencies, *columns], clues)

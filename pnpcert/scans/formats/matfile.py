@@ -11,7 +11,7 @@ import numpy as np
 
 from pnpcert.core import limits
 from pnpcert.core.errors import PnpcertError, damaged
-from pnpcert.scans.formats.tree import Node
+from pnpcert.scans.formats.tree import MATLAB_OBJECT, Node, Value, as_cells
 
 _MATRIX, _COMPRESSED = 14, 15
 _NUMERIC = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
@@ -28,22 +28,22 @@ def mat_tree(data: bytes) -> Node:
         root = Node()
         for name, value in loadmat(io.BytesIO(data)).items():
             if not name.startswith("__"):
-                _add(root, name, value)
+                root.add(name, _plain(value))
     return root
 
 
-def _add(node: Node, name: str, value: Any) -> None:
-    if hasattr(value, "toarray"):
-        value = value.toarray()
-    if not value.dtype.hasobject:
-        node.add(name, np.asarray(value))
-        return
-    limits.at_most(value.size, limits.POINTS, f"elements of {name!r}")
-    for k, element in enumerate(value.ravel(), 1):
-        child = Node()
-        node.children[name if value.size == 1 else f"{name}({k})"] = child
-        for field in value.dtype.names or [None]:
-            _add(child, field or name, element if field is None else element[field])
+def _plain(value: Any) -> Value:
+    """SciPy's form of a variable, with each struct as a dict."""
+    array = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
+    if not array.dtype.hasobject:
+        return array
+    fields = array.dtype.names
+    elements = [
+        {name: _plain(each[name]) for name in fields} if fields else _plain(each)
+        for each in array.ravel()
+        if each is not None
+    ]
+    return as_cells(elements, array.shape if len(elements) == array.size else (-1,))
 
 
 class _Audit:
@@ -65,7 +65,7 @@ class _Audit:
             self.matrix(kind, body, 0)
 
     def elements(self, data: memoryview) -> list[tuple[int, memoryview]]:
-        found, at = [], 0
+        elements, at = [], 0
         while at < len(data):
             kind, size = struct.unpack_from(self.order + "II", data, at)
             start = at + 8
@@ -77,8 +77,8 @@ class _Audit:
                 at = start + size + (0 if kind == _COMPRESSED else -size % 8)
             if start + size > len(data):
                 raise ValueError("an element runs past the end")
-            found.append((kind, data[start : start + size]))
-        return found
+            elements.append((kind, data[start : start + size]))
+        return elements
 
     def matrix(self, kind: int, body: memoryview, depth: int) -> None:
         if kind != _MATRIX or depth > 12:
@@ -89,10 +89,7 @@ class _Audit:
         word = struct.unpack_from(self.order + "I", flags)[0]
         family, is_complex = word & 0xFF, bool(word & 0x800)
         if family == _OBJECT or family > _LAST_NUMERIC:
-            raise PnpcertError(
-                "it holds a MATLAB object (such as ss, frd, a table or a string), which only "
-                "MATLAB can read: save plain arrays, as from ssdata or frdata"
-            )
+            raise PnpcertError(MATLAB_OBJECT)
         shape = struct.unpack(f"{self.order}{len(dims) // 4}i", dims)
         self.cells += math.prod(max(abs(n), 1) for n in shape)
         limits.at_most(self.cells, limits.CELLS, "values")
@@ -103,6 +100,7 @@ class _Audit:
             if family == _STRUCT:
                 (_, width), (_, names), *parts = parts
                 fields = len(names) // struct.unpack(self.order + "i", width)[0]
+            limits.at_most(math.prod(shape), limits.SAMPLES, "samples or other elements of a cell")
             if len(parts) != fields * math.prod(shape):
                 raise ValueError("a cell or struct array is incomplete")
             for part in parts:

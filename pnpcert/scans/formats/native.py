@@ -11,22 +11,41 @@ import numpy as np
 from pnpcert.core import files, limits
 from pnpcert.core.errors import PnpcertError, located
 from pnpcert.core.matrices import Array
+from pnpcert.core.safe_text import csv_cell
 from pnpcert.core.spectrum import Device, Spectrum
 from pnpcert.scans.clues import REFERENCE, Clues, RawPoint
 from pnpcert.scans.formats import hdf5
 from pnpcert.scans.tables import statements
-from pnpcert.scans.tools.signatures import NATIVE_HEADINGS, require_version
+from pnpcert.scans.tables.headings import HERTZ
+from pnpcert.scans.tools.native_table import HEADINGS, require_version
 
 FORMAT = "pnpcert-scan"
+_DATASETS = ("frequency_hz", "admittance", "scan_error")
+_BY_DEFINITION = {"frame": "dq", "frequency_frame": "dq", "frequency_unit": "Hz"}
 
 
 def read_hdf5(file: Any, stated: dict[str, Any], clues: Clues) -> list[RawPoint]:
     """`stated` are the attributes of the root."""
     require_version(stated.get("version"))
     clues.recognise("native", **REFERENCE)
-    for name in ("f0_hz", "name", "assumed", "quantity", *REFERENCE, *statements.RATING):
-        if name in stated:
-            statements.absorb(name, stated[name], clues, {})
+    for name, value in _BY_DEFINITION.items():
+        if name in stated and str(stated[name]).lower() != value.lower():
+            raise PnpcertError(
+                f"the attribute {name} is {stated[name]!r:.40}, where a native file has {value}: "
+                "remove the attribute format, so that it is read as plain arrays"
+            )
+        clues.state(name, value)
+    for name, value in stated.items():
+        known = name in ("f0_hz", "name", "assumed", *statements.CONVENTIONS)
+        if name != "unit" and known and statements.absorb(name, value, clues, {}):
+            clues.account_for([name])
+    clues.account_for(
+        [*_DATASETS, *statements.SETPOINTS, "format", "version", "unit", "label", "points"]
+    )
+    clues.came_across([*stated, *file])
+    # Its frequencies are in hertz, unless that was only assumed when the file was made.
+    in_doubt = clues.given("frequency_unit") or "frequency_unit" in clues.once_assumed
+    hertz = HERTZ[clues.settle("frequency_unit")] if in_doubt else 1.0
     unit = stated.get("unit")
     if unit not in ("pu", "S", None):
         raise PnpcertError(f"the attribute unit is {unit!r}: it must be 'pu' or 'S'")
@@ -45,39 +64,43 @@ def read_hdf5(file: Any, stated: dict[str, Any], clues: Clues) -> list[RawPoint]
     for name, group in groups.items():
         with located(name and f"/points/{name}"):
             datasets[name] = _datasets(group)
-    total = sum(found[0].shape[0] for found in datasets.values())
+    total = sum(each[0].shape[0] for each in datasets.values())
     limits.at_most(total, limits.TOTAL_SAMPLES, "samples")
-    found = []
+    read = []
     for name, (hz, y, *error) in datasets.items():
         with located(name and f"/points/{name}"):
-            point = RawPoint(_real(hz), _numbers(y), quantity="admittance", frame="dq", unit=unit)
+            point = RawPoint(hertz * _real(hz), _numbers(y), unit=unit, axes=("d", "q"))
+            point.quantity, point.frame = "admittance", "dq"
             point.error = _real(error[0]) if error else 0.0
             own = hdf5.attributes(groups[name]) if name else stated
             point.label = str(own.get("label", name))
             for key in statements.SETPOINTS:
                 if own.get(key) is not None:
                     statements.absorb(key, own[key], clues, point.setpoint)
-        found.append(point)
-    return found
+            if name:
+                usual = (*_DATASETS, *statements.SETPOINTS, "label")
+                clues.came_across(f"{name}/{k}" for k in [*own, *groups[name]] if k not in usual)
+        read.append(point)
+    return read
 
 
 def _datasets(group: Any) -> list[Any]:
-    found = []
-    for name in ("frequency_hz", "admittance", "scan_error"):
+    datasets = []
+    for name in _DATASETS:
         dataset = hdf5.member(group, name) if isinstance(group, h5py.Group) else None
         if isinstance(dataset, h5py.Dataset):
-            found.append(dataset)
+            datasets.append(dataset)
         elif name != "scan_error":
             raise PnpcertError(f"the dataset {name} is missing: export the scan again")
-    shapes = [dataset.shape for dataset in found]
+    shapes = [dataset.shape for dataset in datasets]
     count = (shapes[0] or (0,))[0]
-    if shapes != [(count,), (count, 2, 2), (count,)][: len(found)]:
+    if shapes != [(count,), (count, 2, 2), (count,)][: len(datasets)]:
         raise PnpcertError(
             f"its datasets have the shapes {shapes}: frequency_hz must be (N,), "
             "admittance (N, 2, 2), and any scan_error (N,)"
         )
     limits.at_most(count, limits.SAMPLES, "samples at one operating point")
-    return found
+    return datasets
 
 
 def _numbers(dataset: Any) -> Array:
@@ -145,14 +168,18 @@ def _csv(device: Device, facts: dict[str, Any]) -> bytes:
         key for key in statements.SETPOINTS if several and any(key in _setpoint(p) for p in points)
     ]
     text = io.StringIO()
-    for key, value in (facts if several else facts | _setpoint(points[0])).items():
-        shown = f"{value:.15g}" if isinstance(value, float) else " ".join(value.split())
-        text.write(f"# {key}: {shown}\n")
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(NATIVE_HEADINGS + ["scan_error"] * with_error + ["point"] * several + keys)
+    if not several:
+        facts = (
+            facts | _setpoint(points[0]) | ({"label": points[0].label} if points[0].label else {})
+        )
+    for key, value in facts.items():
+        shown = f"{value:.15g}" if isinstance(value, float) else csv_cell(value.strip())
+        writer.writerow([f"# {key}: {shown}"])
+    writer.writerow(HEADINGS + ["scan_error"] * with_error + ["point"] * several + keys)
     for point, label in zip(points, device.labels, strict=True):
         columns = [point.frequency_hz, point.admittance.reshape(-1, 4).view(float)]
-        rest = [" ".join(label.split())] * several + [_setpoint(point).get(key, "") for key in keys]
+        rest = [csv_cell(label.strip())] * several + [_setpoint(point).get(key, "") for key in keys]
         table = np.column_stack(columns + [point.error] * with_error)
         writer.writerows(row + rest for row in table.tolist())
     return text.getvalue().encode()

@@ -26,6 +26,8 @@ def npz_tree(data: bytes) -> Node:
                 for folder in path.parent.parts:
                     node = node.children.setdefault(folder, Node())
                 node.add(path.stem, values)
+            elif not name.endswith("/"):
+                root.others.append(name)
     return root
 
 

@@ -1,8 +1,12 @@
-"""Delimited text, split into rows of cells."""
+"""Delimited text, split into rows of cells. Rows are made as they are asked for, so that a file
+beyond a limit is refused before it has been taken apart."""
 
 import csv
+import io
 import re
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Iterator, Sequence
+from itertools import chain, islice
 
 from pnpcert.core import files, limits
 from pnpcert.core.errors import PnpcertError, damaged
@@ -10,27 +14,57 @@ from pnpcert.scans.tables.cells import Row, is_number
 
 _DELIMITERS = ["\t", ";", ",", "|", " "]
 _TOKEN = re.compile(r'"[^"]*"|(?:[^\s(\[]|\([^()]*\)|\[[^\[\]]*\]|[(\[])+')
-_PROBED = 40
+# The separator is told from this many lines, spread over the start of the file.
+_PROBED, _START = 40, 5000
+_LINE_LENGTH = 1_000_000
+# Beside its samples, each operating point may have this many lines of titles and headings.
+_TITLE_LINES = 20
 
 
-def rows_of(data: bytes) -> list[Row]:
-    """The rows that hold anything, under the separator that yields the most numbers."""
-    limits.at_most(data.count(b"\n"), 2 * limits.TOTAL_SAMPLES, "lines")
-    text = files.decode(data).replace("\r\n", "\n").replace("\r", "\n")
-    lines = text.split("\n")
-    filled = [line for line in lines if line.strip()]
-    if not filled:
+def lines_of(data: bytes) -> Iterator[tuple[int, str]]:
+    """Each line that is not blank, with its number, and its line break if it has one."""
+    if not data.isascii() or b"\0" in data or data.endswith(b"\x1a"):
+        data = files.decode(data).encode(errors="replace")
+    breaks = data.count(b"\n") or data.count(b"\r")
+    limits.at_most(breaks, 3 * limits.TOTAL_SAMPLES, "rows, counting empty ones,")
+    if breaks > limits.TOTAL_SAMPLES + _TITLE_LINES * limits.POINTS:
+        filled = breaks - data.count(b"\n\n") - data.count(b"\n\r\n")
+        limits.at_most(filled - _TITLE_LINES * limits.POINTS, limits.TOTAL_SAMPLES, "rows or more")
+    stream = io.TextIOWrapper(io.BytesIO(data), encoding="utf-8")
+    for number, line in enumerate(iter(lambda: stream.readline(_LINE_LENGTH + 1), ""), 1):
+        limits.at_most(len(line), _LINE_LENGTH, "characters or more on one line")
+        if not line.isspace():
+            yield number, line
+
+
+def rows_of(data: bytes) -> tuple[Iterator[Row], str]:
+    """The rows that hold anything, and the separator that yields the most numbers."""
+    lines = lines_of(data)
+    start = list(islice(lines, _START))
+    if not start:
         raise PnpcertError("the file holds nothing but blanks: export it again")
-    limits.at_most(max(map(len, filled)), 1_000_000, "characters on one line")
-    probes = filled[:: -(-len(filled) // _PROBED)]
+    probes = [line[:20_000].rstrip("\n") for _, line in start[:: -(-len(start) // _PROBED)]]
     with damaged("table"):
         delimiter = max(_DELIMITERS, key=lambda each: (_score(probes, each), each in probes[-1]))
-        limits.at_most(text.count(delimiter) * (delimiter != " "), 2 * limits.CELLS, "cells")
-        rows = [Row(k, _split(line, delimiter)) for k, line in enumerate(lines, 1) if line.strip()]
-    rows = [row for row in rows if any(row.cells)]
-    if lines[-1] == lines[-1].rstrip() != "":
-        _require_whole(rows)
-    return rows
+    return _rows(chain(start, lines), delimiter), delimiter
+
+
+def _rows(lines: Iterator[tuple[int, str]], delimiter: str) -> Iterator[Row]:
+    last: deque[Row] = deque(maxlen=21)
+    line, cells = "", 0
+    for number, line in lines:
+        try:
+            row = Row(number, _split(line.rstrip("\n"), delimiter))
+        except csv.Error as error:
+            raise PnpcertError(
+                f"line {number} is no row of a table ({error}): correct it"
+            ) from error
+        limits.at_most(cells := cells + len(row.cells), 2 * limits.CELLS, "cells or more")
+        if any(row.cells):
+            last.append(row)
+            yield row
+    if line == line.rstrip():
+        require_whole(list(last))
 
 
 def _score(lines: Sequence[str], delimiter: str) -> int:
@@ -78,7 +112,7 @@ def _split_on_blanks(line: str) -> list[str]:
     return cells
 
 
-def _require_whole(rows: Sequence[Row]) -> None:
+def require_whole(rows: Sequence[Row]) -> None:
     """A file cut inside its last number still parses, so look for the missing digits."""
     if len(rows) < 6:
         return

@@ -1,8 +1,20 @@
 """Named arrays and facts in nested groups: the common shape of MAT, NPZ and HDF5 files."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
+import numpy as np
+
+from pnpcert.core import limits
 from pnpcert.core.matrices import Array
+
+MATLAB_OBJECT = (
+    "it holds a MATLAB object (such as ss, frd, a table or a string), which only MATLAB can read: "
+    "save plain arrays, as from ssdata or [Y, w] = frdata(sys), where the name w means rad/s"
+)
+
+Value = Array | dict[str, Any]
+"""An array, a struct as a dict of values, or a cell array as an array of objects that are."""
 
 
 @dataclass
@@ -10,20 +22,102 @@ class Node:
     arrays: dict[str, Array] = field(default_factory=dict)
     facts: dict[str, object] = field(default_factory=dict)
     children: dict[str, "Node"] = field(default_factory=dict)
+    others: list[str] = field(default_factory=list)
+    """The names of members that hold neither numbers nor one text."""
 
-    def add(self, name: str, values: Array) -> None:
+    def add(self, name: str, values: Value) -> None:
         """Keep numbers as arrays, single values as facts too, and records as their fields."""
-        if values.dtype.names:
-            for each in values.dtype.names:
-                self.children.setdefault(name, Node()).add(each, values[each])
-            return
-        if values.dtype.kind in "iufc":
-            self.arrays[name] = values
-        if values.size == 1 and values.dtype.kind in "iufUS":
+        if isinstance(values, dict):
+            child = self.children.setdefault(name, Node())
+            for each, value in values.items():
+                child.add(each, value)
+        elif values.dtype.names:
+            self.add(name, {each: values[each] for each in values.dtype.names})
+        elif values.dtype.hasobject:
+            self._add_cells(name, values)
+        elif values.size == 1 and values.dtype.kind in "US":
             value = values.item()
             self.facts[name] = value.decode(errors="replace") if isinstance(value, bytes) else value
+        elif values.dtype.kind in "iufc" and values.size:
+            self.arrays[name] = values
+            if values.size == 1 and values.dtype.kind != "c":
+                self.facts[name] = values.item()
+        elif values.size:
+            self.others.append(name)
+
+    def _add_cells(self, name: str, cells: Array) -> None:
+        """A cell or struct array as one plain array if it is one, else as a group for each."""
+        elements = list(cells.ravel())
+        if not elements:
+            return
+        if all(isinstance(each, dict) for each in elements) and _is_one_sweep(elements):
+            fields = {key: as_cells([each[key] for each in elements]) for key in elements[0]}
+            self.add(name, fields)
+        elif all(_holds(each, "US") and each.size <= 1 for each in elements):
+            if any(each.size for each in elements):
+                self.facts[name] = ",".join(str(each.item()) for each in elements if each.size)
+        elif (whole := _as_one_array(cells)) is not None:
+            self.add(name, whole)
+        elif _is_bundle(elements):
+            self.add(name, {f"{name}{{{k}}}": each for k, each in enumerate(elements, 1)})
+        else:
+            limits.at_most(len(elements), limits.POINTS, f"operating points, in {name!r},")
+            for k, each in enumerate(elements, 1):
+                place = name if len(elements) == 1 else f"{name}({k})"
+                self.add(place, each if isinstance(each, dict) else {name: each})
+
+
+def as_cells(values: list[Value], shape: tuple[int, ...] = (-1,)) -> Array:
+    cells = np.empty(len(values), dtype=object)
+    for k, value in enumerate(values):
+        cells[k] = value
+    return cells.reshape(shape)
 
 
 def as_vector(values: Array) -> Array | None:
     """A row or a column as a flat complex array."""
-    return values.astype(complex).ravel() if values.size == max(values.shape, default=1) else None
+    return values.astype(complex).ravel() if _is_vector(values) else None
+
+
+def _is_vector(values: Array) -> bool:
+    return bool(values.size == max(values.shape, default=1))
+
+
+def _holds(value: Value, kinds: str) -> bool:
+    return isinstance(value, np.ndarray) and value.dtype.kind in kinds
+
+
+def _is_one_sweep(structs: list[dict[str, Any]]) -> bool:
+    """Whether each struct holds one frequency: no field has more than a number or a matrix."""
+    values = [value for each in structs for value in each.values()]
+    return (
+        len(structs) > 1
+        and all(each.keys() == structs[0].keys() for each in structs)
+        and not {"a", "b", "c"} <= {key.lower() for key in structs[0]}
+        and all(_holds(v, "US") or (_holds(v, "iufc") and _is_square(v)) for v in values)
+    )
+
+
+def _is_square(values: Array) -> bool:
+    return bool(values.ndim == 2 and values.shape[0] == values.shape[1])
+
+
+def _as_one_array(cells: Array) -> Array | None:
+    """Cells of single numbers, a matrix of cells that are sweeps, or a cell for each frequency."""
+    elements = list(cells.ravel())
+    if len(elements) < 2 or not all(_holds(each, "iufc") for each in elements):
+        return None
+    if all(each.size == 1 for each in elements):
+        return np.array([each.item() for each in elements]).reshape(cells.shape)
+    if _is_square(cells) and all(_is_vector(e) and e.size == elements[0].size for e in elements):
+        return np.stack([each.ravel() for each in elements], axis=-1).reshape(-1, *cells.shape)
+    if _is_vector(cells) and all(_is_square(e) and e.shape == elements[0].shape for e in elements):
+        return np.stack(elements)
+    return None
+
+
+def _is_bundle(elements: list[Value]) -> bool:
+    """Whether a few cells hold the parts of one scan, as {f, Y} does, and not one scan each."""
+    arrays = [each for each in elements if isinstance(each, np.ndarray) and _holds(each, "iufc")]
+    kinds = {(_is_vector(each), each.dtype.kind == "c") for each in arrays}
+    return len(arrays) == len(elements) < 20 and len(kinds) > 1 and (True, False) in kinds

@@ -61,7 +61,7 @@ def xls_sheets(data: bytes) -> Sheets:
 
 def _collected(sheets: Iterable[tuple[str, Iterable[Any]]], count: int) -> Sheets:
     limits.at_most(count, limits.POINTS + 10, "sheets")
-    found, cells = [], 0
+    collected, cells = [], 0
     for name, values in sheets:
         rows = []
         for line, row in enumerate(values, 1):
@@ -70,8 +70,8 @@ def _collected(sheets: Iterable[tuple[str, Iterable[Any]]], count: int) -> Sheet
             limits.at_most(line, limits.TOTAL_SAMPLES, "rows")
             if any(value not in (None, "") for value in row):
                 rows.append(Row(line, [_cell(value) for value in row]))
-        found.append((name, rows))
-    return found
+        collected.append((name, rows))
+    return collected
 
 
 def _cell(value: object) -> Cell:

@@ -18,10 +18,24 @@ class Row(NamedTuple):
     cells: Sequence[Cell]
 
 
+def text_of(cell: Cell) -> str:
+    return cell if isinstance(cell, str) else f"{cell:.12g}"
+
+
+def text_at(row: Row, index: int) -> str:
+    """A cell's text; empty where the row is too short to have it."""
+    return text_of(row.cells[index]) if index < len(row.cells) else ""
+
+
 _PLAIN = str.maketrans({"−": "-", "–": "-", "’": "'"})
 _REAL = r"(?:(?:\d[\d.,]*|[.,]\d+)(?:[ed][+-]?\d+)?|nan|inf(?:inity)?)"
 _IMAGINARY = rf"(?:({_REAL}) ?\*? ?(?:[ij]|im)|[ij] ?\*? ?({_REAL})|[ij])"
 _NUMBER = re.compile(rf"(?:([+-]?) ?({_REAL}))?(?: ?((?:[+-] ?){{1,2}}|^)({_IMAGINARY}))?")
+# Two numbers in one cell, as circuit simulators write them: (dB, degrees), or real and imaginary.
+_SIGNED = r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?"
+_POINTED = r"[+-]?\d+\.\d+(?:e[+-]?\d+)?"
+_POLAR = re.compile(rf"({_SIGNED}|-inf) ?(db)? ?[,∠<] ?({_SIGNED}) ?(°|o|\u030a|\ufffd|deg|rad)")
+_CARTESIAN = re.compile(rf"({_POINTED}), ?({_POINTED})")
 _GROUPED = {
     ",": re.compile(r"[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
     ".": re.compile(r"[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
@@ -43,12 +57,27 @@ def is_number(cell: Cell) -> bool:
     if not isinstance(cell, str):
         return True
     text = _tidy(cell)
-    return text not in ("", "i", "j", "im") and _NUMBER.fullmatch(text) is not None
+    if _NUMBER.fullmatch(text):
+        return text not in ("", "i", "j", "im")
+    return _pair(text) is not None
+
+
+def _pair(text: str) -> complex | None:
+    if cartesian := _CARTESIAN.fullmatch(text):
+        return complex(float(cartesian[1]), float(cartesian[2]))
+    if polar := _POLAR.fullmatch(text):
+        size, angle = float(polar[1]), float(polar[3])
+        with np.errstate(all="ignore"):
+            size = np.power(10.0, size / 20) if polar[2] else size
+            return complex(size * np.exp(1j * (angle if polar[4] == "rad" else np.radians(angle))))
+    return None
 
 
 def decimal_mark(cells: Iterable[Cell]) -> str | None:
     """The decimal mark that the first telling cell shows. '1,000' and '1.000' tell nothing."""
     for cell in cells:
+        if isinstance(cell, str) and "," in cell and _pair(_tidy(cell)) is not None:
+            return "."
         for digits in _DIGITS.findall(_tidy(cell)) if isinstance(cell, str) else ():
             marks = [mark for mark in digits if mark in ",."]
             if len(set(marks)) == 2:
@@ -74,11 +103,11 @@ def numbers(rows: Sequence[Row], index: int, heading: str, table_mark: str | Non
         try:
             values[k] = number(cell, mark)
         except ValueError as error:
-            found = f"{cell!r:.40} is not a number" if str(cell).strip() else "the value is missing"
+            cause = f"{cell!r:.40} is not a number" if str(cell).strip() else "the value is missing"
             if isinstance(error, PnpcertError):
-                found = str(error)
+                cause = str(error)
             raise PnpcertError(
-                f"line {rows[k].line}, column {heading!r}: {found}; "
+                f"line {rows[k].line}, column {heading!r}: {cause}; "
                 "correct it, or export the file again if it was cut short"
             ) from error
     return values
@@ -88,6 +117,8 @@ def number(cell: Cell, mark: str | None) -> complex:
     if not isinstance(cell, str):
         return cell
     text = _tidy(cell)
+    if (pair := _pair(text)) is not None:
+        return pair
     match = _NUMBER.fullmatch(text)
     if not text or match is None:
         raise ValueError(cell)

@@ -7,7 +7,10 @@ from pnpcert.core.matrices import Array
 from pnpcert.scans.clues import Clues
 from pnpcert.scans.tables.headings import Heading
 
-NAME_THEM = "name the columns with --columns, as in --columns f_hz,ydd_re,ydd_im,..."
+NAME_THEM = (
+    "if it is a dq admittance or impedance, name each column in order with --columns, "
+    "as in --columns f_hz,ydd_re,ydd_im,..."
+)
 
 
 class Column(NamedTuple):

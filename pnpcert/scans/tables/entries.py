@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from itertools import product
+from itertools import chain, product
 
 import numpy as np
 
@@ -11,26 +11,45 @@ from pnpcert.core.errors import PnpcertError
 from pnpcert.core.matrices import Array
 from pnpcert.scans.clues import Clues, RawPoint
 from pnpcert.scans.tables.columns import Column
-from pnpcert.scans.tables.headings import UNITS
+from pnpcert.scans.tables.headings import DC, UNITS, ZERO
+from pnpcert.scans.tables.statements import STATIONARY
 
 # Two forms of one scan may differ by this share, for their printed digits.
 AGREEMENT = 0.02
 
 
-def size_of(group: Sequence[Column]) -> int:
-    return max(2, 1 + max(max(column.heading.entry or ()) for column in group))
+def axes_of(group: Sequence[Column]) -> list[int]:
+    """The axes of a matrix: in the order of their numbers, or as the file lists their letters."""
+    entries = [column.heading.entry or (0, 0) for column in group]
+    if all(column.heading.numbered for column in group):
+        return list(range(max(2, 1 + max(map(max, entries)))))
+    diagonal = [row for row, place in entries if row == place]
+    return list(dict.fromkeys([*diagonal, *chain(*entries), 0, 1]))
+
+
+def letter(axis: int, frame: str | None) -> str:
+    return {DC: "dc", ZERO: "0"}.get(axis) or ("pn" if frame == "sequence" else "dq")[axis]
+
+
+def is_optional(entry: tuple[int, ...], group: Sequence[Column]) -> bool:
+    """A file may leave out the zero sequence's entries, which are set aside in any case."""
+    return ZERO in entry and not any(c.heading.numbered or c.heading.entry == entry for c in group)
 
 
 def matrix_of(
     group: Sequence[Column], quantity: str | None, frame: str | None, clues: Clues
 ) -> RawPoint:
     if frame == "stationary":
-        raise PnpcertError("this scan is in the stationary frame: export it in the dq frame")
-    size = size_of(group)
+        raise PnpcertError(STATIONARY)
+    axes = axes_of(group)
     stated = [column.heading.unit for column in group if column.heading.part != "phase"]
     names, common = {name for name in stated if name}, clues.stated("column_unit")
     if None in stated and not common and any(UNITS[name][1] != 1 for name in names):
-        raise PnpcertError("only some columns state their scaled unit: state it on every one")
+        bare = next(c.heading for c in group if not c.heading.unit and c.heading.part != "phase")
+        raise PnpcertError(
+            f"only some columns state their scaled unit, and {bare.text!r} does not: "
+            "state it on every one"
+        )
     kinds = {UNITS[name][0] for name in {*names, common if None in stated else None} if name}
     implied = {"S": "admittance", "ohm": "impedance"}
     if len(kinds) > 1 or (names and quantity and implied.get(min(kinds), quantity) != quantity):
@@ -38,20 +57,26 @@ def matrix_of(
             f"the units ({', '.join(sorted(kinds))}) do not suit one {quantity or 'matrix'}: "
             "correct the headings"
         )
-    entries = [
-        _entry([column for column in group if column.heading.entry == entry], common, clues)
-        for entry in product(range(size), repeat=2)
-    ]
-    if len({len(entry) for entry in entries}) > 1:
+    entries = {
+        entry: _entry([column for column in group if column.heading.entry == entry], common, clues)
+        for entry in product(axes, repeat=2)
+        if not is_optional(entry, group)
+    }
+    if len(lengths := {len(values) for values in entries.values()}) > 1:
         raise PnpcertError(
-            "the entries have different lengths: export them on the same frequencies"
+            f"the entries have different lengths ({min(lengths)} to {max(lengths)}): "
+            "export them on the same frequencies"
         )
-    matrices = np.stack(entries, axis=-1).reshape(-1, size, size)
+    matrices = np.zeros((lengths.pop(), len(axes), len(axes)), dtype=complex)
+    for (row, place), values in entries.items():
+        matrices[:, axes.index(row), axes.index(place)] = values
+    numbered = all(column.heading.numbered for column in group)
     if not matrices.imag.any() and all(column.heading.part is None for column in group):
         raise PnpcertError("the entries are real numbers with no phase: export complex values")
     kind = min(kinds, default="")
     return RawPoint(
         matrices=matrices,
+        axes=None if numbered else tuple(letter(axis, frame) for axis in axes),
         quantity=quantity or (implied.get(kind) if names else None),
         frame=frame,
         unit="S" if kind in implied else kind or None,
@@ -66,7 +91,7 @@ def _entry(columns: Sequence[Column], common_unit: str | None, clues: Clues) -> 
         if each.sign is None:
             raise PnpcertError(
                 f"the heading {each.text!r} holds arithmetic, which is not read: "
-                "export plain Y or Z, or rename the column with --columns"
+                "export plain Y or Z"
             )
         values, part = each.sign * read(), each.part
         if part is not None and values.imag.any():
@@ -101,7 +126,7 @@ def _entry(columns: Sequence[Column], common_unit: str | None, clues: Clues) -> 
         if part == "db":
             values, part = 10 ** (values.real / 20), "mag"
         parts[part].append(values * UNITS.get(each.unit or common_unit or "", ("", 1.0))[1])
-    if len({len(values) for found in parts.values() for values in found}) > 1:
+    if len({len(values) for given in parts.values() for values in given}) > 1:
         raise PnpcertError(f"{columns[0].heading.text!r} and its other part have different lengths")
     forms = [re_ + 1j * im for re_, im in product(parts["re"], parts["im"])] + parts[None]
     forms += [size * turn for size, turn in product(parts["mag"], parts["phase"])]

@@ -1,88 +1,144 @@
-"""A scan's frequencies in hertz, from its own column or from the user."""
+"""A scan's frequencies in hertz, from its own columns or from the user."""
 
 import re
+import shlex
 from collections.abc import Sequence
 
 import numpy as np
 
-from pnpcert.core import as_text, limits
-from pnpcert.core.errors import PnpcertError, located
+from pnpcert.core.errors import PnpcertError
 from pnpcert.core.matrices import Array
-from pnpcert.scans.clues import Clues
-from pnpcert.scans.formats.text import rows_of
-from pnpcert.scans.tables.cells import decimal_mark, numbers
-from pnpcert.scans.tables.columns import NAME_THEM, Column
-from pnpcert.scans.tables.headings import HERTZ, heading
+from pnpcert.scans import supplied_frequencies
+from pnpcert.scans.clues import Clues, quoted
+from pnpcert.scans.tables.columns import Column
+from pnpcert.scans.tables.headings import HERTZ, Heading
+from pnpcert.scans.tables.spelling import words_of
 
 # Any other word beside a frequency may be a unit or a scale, such as MHz, pu or log.
 _HARMLESS = {
     "axis", "data", "excitation", "inj", "injected", "injection", "list", "pert", "perturbation",
-    "points", "scan", "sweep", "test", "vec", "vector",
+    "points", "scan", "sweep", "test", "vec", "vector", "frame", "abc", "ab", "stationary",
+    "alpha", "beta", "alphabeta", "pos", "positive", "neg", "negative", "seq", "sequence",
+    "mirror", "coupled",
 }  # fmt: skip
-_SCALES = {"k", "m", "kilo", "log", "log10"}
+_SCALES = {"k", "m", "kilo", "log", "log10", "ln", "ghz", "mhz", "kradps", "pu", "rpm"}
+# The two frequencies of a sequence scan: the injected one, and its mirror about the nominal one.
+_POSITIVE, _NEGATIVE = r"fp(os)?(k?hz)?|pos|positive", r"fn(eg)?(k?hz)?|neg|negative|mirror|coupled"
+# Two columns of the same frequencies may differ by this share, for their printed digits.
+_AGREEMENT = 1e-3
 
 
-def frequencies_of(columns: Sequence[Column], count: int, clues: Clues) -> Array:
-    found = [column for column in columns if column.heading.frequency]
-    found = [column for column in found if not column.heading.tags] or found
-    if not found:
-        return _supplied(count, clues)
-    readings = []
-    for each, read in found:
-        unit = each.frequency_unit
-        if each.frame == "stationary":
-            raise PnpcertError(
-                f"{each.text!r} is a stationary-frame frequency: give the dq frame's"
-            )
-        strange = set(each.tags) - _HARMLESS
-        if strange & _SCALES or (strange and not unit and not clues.given("frequency_unit")):
-            raise PnpcertError(
-                f"the unit of {each.text!r} is not known: give it in Hz, kHz or rad/s, "
-                "and pass --frequency-unit"
-            )
-        values = read()
-        if len(values) != count:
-            raise PnpcertError(f"{each.text!r} has {len(values)} frequencies for {count} samples")
-        if values.imag.any() or not np.isfinite(values).all():
-            raise PnpcertError(
-                f"{each.text!r} holds a NaN, infinite or complex frequency: correct it"
-            )
-        readings.append(values.real * HERTZ[clues.settle("frequency_unit", "Hz", stated=unit)])
-    if not all(np.allclose(other, readings[0], rtol=1e-3) for other in readings[1:]):
-        names = as_text.listed([repr(column.heading.text) for column in found])
+def frequencies_of(columns: Sequence[Column], count: int, frame: str | None, clues: Clues) -> Array:
+    """The frequencies as the file has them; `clues` learns if they are the stationary frame's."""
+    named = [column for column in columns if column.heading.frequency]
+    if not named:
+        return _supplied(columns, count, clues)
+    if clues.given("frequencies") is not None:
+        clues.note("The file has its own frequencies, so those of --frequencies were not used.")
+    positive, negative = ([c for c in named if _says(c.heading, w)] for w in (_POSITIVE, _NEGATIVE))
+    stationary = [column for column in named if column.heading.frame == "stationary"]
+    rotating = [
+        c for c in named if not any(c is other for other in positive + negative + stationary)
+    ]
+    says_dq = any(_says(column.heading, "f?dq(k?hz)?") for column in rotating)
+    if positive and negative and not says_dq:
+        return _from_both_sequences(positive[0], negative[0], count, clues)
+    if not rotating and not (positive or stationary):
         raise PnpcertError(
-            f"the frequency columns {names} disagree: {NAME_THEM}, with - for the rest"
+            f"{negative[0].heading.text!r} is the frequency of the negative sequence alone: "
+            "add a column fp with that of the positive sequence, or one with the dq frame's"
         )
-    return readings[0]
-
-
-def _supplied(count: int, clues: Clues) -> Array:
-    """The frequencies of `--frequencies`: a rule, or a file named from the scan's folder."""
-    given = clues.given("frequencies")
-    if given is None:
+    chosen = rotating or positive or stationary
+    chosen = [column for column in chosen if not column.heading.tags] or chosen
+    name = chosen[0].heading.text
+    if says_dq:
+        clues.state("frequency_frame", "dq")
+    elif chosen[0].heading.frame == "stationary":
+        if frame is None:
+            raise PnpcertError(
+                f"{name!r} is a stationary-frame frequency, so the matrix may be in that frame "
+                "too: export the scan in the dq frame, or name its entries by their axes"
+            )
+        clues.state("frequency_frame", "stationary")
+    elif frame == "sequence" and not rotating and not _frame_is_known(clues):
         raise PnpcertError(
-            "no frequencies were found: name their column with --columns, or if there is none, "
-            "pass --frequencies FILE, log:LO:HI or lin:LO:HI"
+            f"{name!r} may be the frequency of the positive sequence or of the dq frame: pass "
+            "--frequency-frame stationary with --f0, or --frequency-frame dq"
         )
-    limits.at_most(count, limits.TOTAL_SAMPLES, "samples")
-    number = r"([+-]?\d+\.?\d*(?:e[+-]?\d+)?)"
-    if (rule := re.fullmatch(rf"(log|lin):{number}:{number}", given)) is not None:
-        lo, hi = float(rule[2]), float(rule[3])
-        if rule[1] == "log" and min(lo, hi) <= 0:
-            raise PnpcertError(f"--frequencies {given}: a log range must lie above zero")
-        values, unit = (np.geomspace if rule[1] == "log" else np.linspace)(lo, hi, count), None
-    else:
-        data = clues.companion("frequencies", clues.path.parent / given)
-        with located(given):
-            values, unit = _listed(data)
-        if len(values) != count:
-            raise PnpcertError(f"{given} has {len(values)} frequencies for {count} samples")
-    return values * HERTZ[clues.settle("frequency_unit", "Hz", stated=unit)]
+    first, *others = (_in_hertz(column, count, clues) for column in chosen)
+    if not all(np.allclose(other, first, rtol=_AGREEMENT) for other in others):
+        names = [column.heading.text for column in chosen]
+        remedy = "export every entry on the same frequencies"
+        if len(set(names)) == len(names):
+            option = shlex.quote("--columns=" + ",".join(f"-={other}" for other in names[1:]))
+            remedy = f"if the first is the dq frequency of every entry, pass {option}"
+        raise PnpcertError(f"the frequency columns {quoted(names)} disagree: {remedy}")
+    return first
 
 
-def _listed(data: bytes) -> tuple[Array, str | None]:
-    rows = rows_of(data)
-    title = heading(str(rows[0].cells[0]))
-    rows = [row._replace(cells=[c]) for row in rows[title.frequency :] for c in row.cells if c]
-    mark = decimal_mark(row.cells[0] for row in rows)
-    return numbers(rows, 0, "frequency", mark).real, title.frequency_unit
+def _says(heading: Heading, pattern: str) -> bool:
+    return any(re.fullmatch(pattern, word) for word in words_of(heading.text[:200]))
+
+
+def _frame_is_known(clues: Clues) -> bool:
+    return bool(clues.given("frequency_frame") or clues.stated("frequency_frame"))
+
+
+def _in_hertz(column: Column, count: int, clues: Clues) -> Array:
+    name, unit, given = (
+        column.heading.text,
+        column.heading.frequency_unit,
+        clues.given("frequency_unit"),
+    )
+    strange = set(column.heading.tags) - _HARMLESS
+    unknown = f"the unit of {name!r} is not known"
+    if strange == {"mhz"} and "mHz" not in name:
+        if given != "MHz":
+            raise PnpcertError(
+                f"{unknown} to be meant, since a scan ends at some kHz: if it is megahertz, "
+                "pass --frequency-unit MHz"
+            )
+    elif strange & _SCALES:
+        raise PnpcertError(f"{unknown}: convert the column to Hz, kHz or rad/s, and head it so")
+    elif strange and not (unit or given):
+        raise PnpcertError(f"{unknown}: pass --frequency-unit with Hz, kHz, MHz or rad/s")
+    values = column.values()
+    if len(values) != count:
+        raise PnpcertError(
+            f"{name!r} has {len(values)} frequencies for {count} samples: save one for each"
+        )
+    if values.imag.any() or not np.isfinite(values).all():
+        raise PnpcertError(f"{name!r} holds a NaN, infinite or complex frequency: correct it")
+    clues.account_for([name])
+    return values.real * HERTZ[clues.settle("frequency_unit", "Hz", stated=unit)]
+
+
+def _from_both_sequences(positive: Column, negative: Column, count: int, clues: Clues) -> Array:
+    """fp = f + f0 and fn = f - f0, whose sign a file may drop or reverse, give f0 too."""
+    fp, fn = (_in_hertz(column, count, clues) for column in (positive, negative))
+    printed = 1e-4 * np.abs(fp) + 0.011
+    lowest = np.abs(fp).argsort()[:2]
+    for twice_f0 in (*(fp - fn)[lowest], *(fp + fn)[lowest]):
+        if twice_f0 > 1 and (np.abs(np.abs(fp - twice_f0) - np.abs(fn)) <= printed).all():
+            f0_hz, said = twice_f0 / 2, clues.stated("f0_hz") or clues.given("f0_hz")
+            near = next((f for f in (said, 50.0, 60.0) if f and abs(f - f0_hz) < 0.02), None)
+            clues.state("f0_hz", near or round(float(f0_hz), 2))
+            clues.state("frequency_frame", "stationary")
+            return fp
+    raise PnpcertError(
+        f"the columns {quoted([positive.heading.text, negative.heading.text])} are not twice the "
+        "nominal frequency apart, as those of one coupled pair are: export the dq scan"
+    )
+
+
+def _supplied(columns: Sequence[Column], count: int, clues: Clues) -> Array:
+    if clues.given("frequencies") is not None:
+        return supplied_frequencies.in_hertz(count, clues)
+    others = [c.heading.text for c in columns if c.heading.text and not c.heading.entry]
+    remedy = "pass --frequencies with a list such as 1,2,5, a file, log:LO:HI or lin:LO:HI"
+    if others:
+        raise PnpcertError(
+            f"none of {quoted(others)} is named like a frequency: name the one that is, as in "
+            f"{shlex.quote(f'--columns=f={others[0]}')}, or {remedy}"
+        )
+    raise PnpcertError(f"it holds no frequencies: {remedy}")

@@ -3,16 +3,20 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
+from typing import TypeVar
 
 import numpy as np
 
 from pnpcert.core import limits
 from pnpcert.core.errors import PnpcertError
 from pnpcert.core.matrices import Array
-from pnpcert.scans.clues import Clues, RawPoint
+from pnpcert.scans.clues import Clues, RawPoint, quoted
 from pnpcert.scans.tables import statements
-from pnpcert.scans.tables.headings import plain
+from pnpcert.scans.tables.spelling import plain
+
+AnyCell = TypeVar("AnyCell", bound=str | float)
 
 _POINT = re.compile(r"(op|operatingpoint|oppoint|point|case|scenario|group|setpoint)(id|name|no)?")
 _REPEAT = re.compile(r"(run|repeat|repetition|trial|sweep)(id|no|number)?")
@@ -21,19 +25,21 @@ _REPEAT = re.compile(r"(run|repeat|repetition|trial|sweep)(id|no|number)?")
 def split(point: RawPoint, others: Mapping[str, Sequence[str]], clues: Clues) -> list[RawPoint]:
     """Split a table by its grouping columns. `others` are the columns that are not the scan."""
     assert point.hz is not None and point.matrices is not None
-    filled = {name: _filled_down(cells) for name, cells in others.items()}
+    filled = {name: filled_down(cells) for name, cells in others.items()}
     keys = _grouping_columns(point.hz, filled, clues)
+    clues.account_for([*keys, *(name for name in others if _REPEAT.fullmatch(plain(name)))])
     groups: dict[tuple[str, ...], list[int]] = {}
     for k in range(len(point.hz)):
         groups.setdefault(tuple(filled[name][k] for name in keys), []).append(k)
     limits.at_most(len(groups), limits.POINTS, "operating points")
-    found = []
+    points = []
     for values, rows in groups.items():
         setpoint = dict(point.setpoint)
         for name, cells in filled.items():
             key = statements.key_of(name)
             if key in ("f0_hz", *statements.SETPOINTS) and others[name][rows[0]]:
                 statements.absorb(key, cells[rows[0]], clues, setpoint)
+                clues.account_for([name])
         parts = [
             value if _POINT.fullmatch(plain(name)) else f"{name}={value}"
             for name, value in zip(keys, values, strict=True)
@@ -41,21 +47,23 @@ def split(point: RawPoint, others: Mapping[str, Sequence[str]], clues: Clues) ->
         ]
         error = point.error[rows] if isinstance(point.error, np.ndarray) else point.error
         part = replace(point, hz=point.hz[rows], matrices=point.matrices[rows], error=error)
-        found.append(replace(part, label=" ".join(parts) if keys else "", setpoint=setpoint))
-    return found
+        points.append(replace(part, label=" ".join(parts) if keys else "", setpoint=setpoint))
+    return points
 
 
-def stacked(points: Sequence[RawPoint]) -> list[RawPoint]:
+def stacked(points: Sequence[RawPoint], clues: Clues) -> list[RawPoint]:
     """Join tables that continue one another, and keep apart those that are titled apart."""
-    found: dict[tuple[object, ...], list[RawPoint]] = {}
+    joined: dict[tuple[object, ...], list[RawPoint]] = {}
     hz = np.concatenate([np.unique(point.hz) for point in points if point.hz is not None])
     overlap = len(np.unique(hz)) < 0.9 * len(hz) or _interleaved(points)
     titles = {point.title for point in points} - {""}
     titled = overlap and len(titles) > 1 and not any(_REPEAT.match(plain(t)) for t in titles)
-    for point in points:
+    if titled:
+        clues.account_for(titles)
+    for point in map(partial(_on_axes_of, points[0]), points):
         label = " ".join(filter(None, [point.title * titled, point.label]))
-        key = (label, *point.setpoint.items(), point.quantity, point.frame, point.unit)
-        found.setdefault((*key, np.asarray(point.matrices).shape[1:]), []).append(
+        key = (label, *point.setpoint.items(), point.quantity, point.frame, point.unit, point.axes)
+        joined.setdefault((*key, np.asarray(point.matrices).shape[1:]), []).append(
             replace(point, label=label)
         )
     return [
@@ -65,14 +73,26 @@ def stacked(points: Sequence[RawPoint]) -> list[RawPoint]:
             matrices=np.concatenate([np.asarray(p.matrices) for p in parts]),
             error=np.concatenate([np.broadcast_to(p.error, np.asarray(p.hz).shape) for p in parts]),
         )
-        for parts in found.values()
+        for parts in joined.values()
     ]
 
 
-def _filled_down(cells: Sequence[str]) -> list[str]:
+def _on_axes_of(first: RawPoint, point: RawPoint) -> RawPoint:
+    """A table that lists the same axes as the first in another order, in the first's order."""
+    if not (first.axes and point.axes) or sorted(first.axes) != sorted(point.axes):
+        return point
+    places = [point.axes.index(axis) for axis in first.axes]
+    matrices = np.asarray(point.matrices)[:, places][:, :, places]
+    return replace(point, matrices=matrices, axes=first.axes)
+
+
+def filled_down(cells: Sequence[AnyCell]) -> list[AnyCell]:
     """A label may be written only on the first row of its group."""
-    above = ""
-    return [above := cell or above for cell in cells]
+    filled = list(cells)
+    for k in range(1, len(filled)):
+        if filled[k] == "":
+            filled[k] = filled[k - 1]
+    return filled
 
 
 def _interleaved(points: Sequence[RawPoint]) -> bool:
@@ -88,7 +108,10 @@ def _grouping_columns(hz: Array, others: Mapping[str, Sequence[str]], clues: Clu
         by_name = {name.lower(): name for name in others}
         wanted = [name.strip().lower() for name in given.split(",")]
         if missing := [name for name in wanted if name not in by_name]:
-            raise PnpcertError(f"--group: there is no column {missing[0]!r}: check its spelling")
+            raise PnpcertError(
+                f"--group: there is no column {missing[0]!r} beside those of the scan: "
+                + (f"name one of {quoted(others)}" if others else "drop --group")
+            )
         return [by_name[name] for name in wanted]
 
     def repeats(names: Sequence[str]) -> int:

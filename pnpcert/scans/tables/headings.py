@@ -2,12 +2,13 @@
 
 import math
 import re
-import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
-HERTZ = {"Hz": 1.0, "kHz": 1e3, "rad/s": 1 / (2 * math.pi)}
+from pnpcert.scans.tables.spelling import words_of
+
+HERTZ = {"Hz": 1.0, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9, "rad/s": 1 / (2 * math.pi)}
 _PREFIXES = {
     "": 1.0, "k": 1e3, "kilo": 1e3, "mega": 1e6, "m": 1e-3, "milli": 1e-3, "u": 1e-6, "micro": 1e-6,
     "n": 1e-9,
@@ -47,24 +48,13 @@ _LETTERS = {
     "x": ("impedance", "im"),
 }
 _FREQUENCY = (
-    r"(?:f|fe|fdq|fp|fs|fd|frq|freqs?|frequenc(?:y|ies|e|ia)|frecuencia|frequenz|frekvens"
+    r"(?:f|fe|fdq|fp|fn|fs|fd0?|f(?:vec|scan|sweep|inj|pert|pos|neg)|frq|freqs?|frequenc(?:y|ies|e|ia)|frecuencia|frequenz|frekvens"
     rf"|(w|wout|omega|angular|kreisfrequenz))({'|'.join(FREQUENCY_UNITS)})?"
 )
-_FILLERS = {
-    "part",
-    "value",
-    "values",
-    "of",
-    "in",
-    "unwrapped",
-    "wrapped",
-    "linear",
-    "lin",
-    "matrix",
-}
 _FRAMES = {"dq": "dq", "pn": "sequence", "seq": "sequence", "sequence": "sequence"}
 _STATIONARY = {"ab", "abc", "alpha", "alphabeta", "stationary"}
-_AXES = {"dc": -1, "d": 0, "q": 1, "p": 0, "n": 1, "m": 1}
+DC, ZERO = -1, 2
+_AXES = {"dc": DC, "d": 0, "q": 1, "p": 0, "n": 1, "m": 1, "0": ZERO}
 
 
 def _any_of(*vocabularies: Iterable[str]) -> str:
@@ -72,7 +62,7 @@ def _any_of(*vocabularies: Iterable[str]) -> str:
     return "|".join(sorted(names, key=len, reverse=True))
 
 
-_PAIR = r"(?:dc|d|q){2}|[pn]{2}|[pm]{2}"
+_PAIR = r"(?:dc|d|q){2}|(?:dc|p|n){2}|[pm]{2}|[dqpn]0|0[dqpn]"
 # The order in which the pieces of a heading run together when nothing parts them.
 _WORD = (
     rf"({_any_of(_PARTS, ['db'])})?({_any_of(_QUANTITIES, _LETTERS)})?(dut|net)?({_PAIR})?(\d\d)?"
@@ -90,7 +80,7 @@ class Heading:
     quantity: str | None = None
     frame: str | None = None
     entry: tuple[int, int] | None = None
-    """Row and column: 0 and 1 for d and q, -1 for DC; or the digits as written, if `numbered`."""
+    """Row and column: 0 and 1 for d and q, DC or ZERO; or the digits as written, if `numbered`."""
     numbered: bool = False
     part: str | None = None
     phase_unit: str | None = None
@@ -100,52 +90,14 @@ class Heading:
     """-1 for a heading such as -Im(Z); None for one such as 1/Z, whose arithmetic is not read."""
 
 
-def plain(text: str) -> str:
-    """A name with nothing but its letters and digits, in lower case."""
-    return re.sub(r"[\W_]", "", text.lower())
-
-
-def words_of(text: str) -> list[str]:
-    text = re.sub(r"M(?=[ΩΩ]|[Oo]hm)", "mega", text.replace("º", "°").replace("˚", "°"))
-    text = re.sub(r"(?<=[a-z])(?=[YZ][a-z_\d])|(?<=[a-z]{2})(?=[A-Z][a-z]{2})", " ", text)
-    text = re.sub(r"^\W*ω(?=\s*($|[(\[/_,]))", "omega", text)
-    text = unicodedata.normalize("NFKD", text).lower()
-    text = "".join(letter for letter in text if not unicodedata.combining(letter))
-    for pattern, spelled in (
-        (r"\|(.+)\|", r" mag \1 "),
-        (r"20\s*\*?\s*log(10)?", " db "),
-        (r"rad\s*(/|_|per|\s)\s*s(ec(ond)?)?(-1)?(?![a-z])", " radps "),
-        (r"p\.\s?u\.?|per[ _-]unit", " pu "),
-        (r"°", " deg "),
-        (r"(?<=[(\[])d b(?=[)\]])", "db"),
-        (r"∠|φ|θ|^<", " phase "),
-        (r"ω", "ohm"),
-        (r"μ", "u"),
-        (r"1\s*/\s*ohms?|\bohms?\s*\^?\s*[-−]1|\ba/v\b", " siemens "),
-        (r"\bma/v\b|\ba/kv\b", " ms "),
-        (r"\bv/a\b", " ohm "),
-        (r"\bf[\s_]+e\b", "fe"),
-        (r"α\s*β", " ab "),
-        (r"(?<=[yz_(])([+-])([+-])", lambda m: "".join("pn"[sign == "-"] for sign in m.groups())),
-        (r"(?<![a-z])([yz]?)(dc|[dqpn])[\s_,.-]+(dc|[dqpn])(?![a-z])", r"\1\2\3"),
-        (r"(?<!\d)(\d)[\s,_\][]+(\d)(?!\d)", r"\1\2"),
-    ):
-        text = re.sub(pattern, spelled, text)
-    return [
-        word
-        for word in re.findall(r"[^\W_]+|\ufffd|\?|%(?=\s*[)\]])", text)
-        if word not in _FILLERS
-    ]
-
-
 @lru_cache(maxsize=4096)
 def heading(text: str) -> Heading:
     words = words_of(text[:200])
-    found = _matrix_heading(text, words)
+    entry = _matrix_heading(text, words)
     names = [match for word in words if (match := re.fullmatch(_FREQUENCY, word))]
     units = [FREQUENCY_UNITS[word] for word in words if word in FREQUENCY_UNITS]
-    if found.quantity or found.part or not (names or len(units) == len(words) == 1):
-        return found
+    if entry.quantity or entry.part or not (names or len(units) == len(words) == 1):
+        return entry
     units += [FREQUENCY_UNITS[match[2]] for match in names if match[2]]
     tags = [
         w for w in words if w not in (*FREQUENCY_UNITS, "dq") and not re.fullmatch(_FREQUENCY, w)
@@ -163,51 +115,55 @@ def _sign(text: str) -> int | None:
 
 
 def _matrix_heading(text: str, words: list[str]) -> Heading:
-    found, tags = Heading(text, sign=_sign(text)), []
+    known, tags = Heading(text, sign=_sign(text)), []
     pairs: list[str] = []
     for word in words:
         match = None if word in _FRAMES and word not in ("dq", "pn") else re.fullmatch(_WORD, word)
-        located = bool(pairs or found.entry or found.quantity)
+        located = bool(pairs or known.entry or known.quantity)
         if word in _STATIONARY or (word in _FRAMES and match is None):
-            found = replace(found, frame=_FRAMES.get(word, "stationary"))
+            known = replace(known, frame=_FRAMES.get(word, "stationary"))
             continue
         # A letter such as G or R needs an entry, or a word to itself: "grad" is neither.
         stray = match and match[2] in _LETTERS and not (match[4] or match[5] or len(word) == 1)
+        # Nor is an operating point's P0 or Q0 an entry of the zero sequence.
+        stray = stray or (match and "0" in (match[4] or "") and not (match[2] or known.quantity))
         if match is None or stray or (word == "i" and not located):
             tags.append(word)
             continue
         before, quantity, side, pair, digits, after, scale, unit = match.groups()
         if quantity in _LETTERS:
             implied, before = _LETTERS[quantity]
-            quantity = None if found.quantity or pairs else implied
+            quantity = None if known.quantity or pairs else implied
         parts = [
             {"r": "re", "i": "im", "db": "db"}.get(p) or _PARTS[p] for p in (before, after) if p
         ]
-        if "db" in (scale, found.part, *parts):
+        if "db" in (scale, known.part, *parts):
             parts = ["db"]
-        elif scale and not parts and found.part is None:
+        elif scale and not parts and known.part is None:
             parts = ["phase"]
         pairs += [pair] if pair else []
         tags += [side] if side else []
-        found = replace(
-            found,
-            quantity=_QUANTITIES.get(quantity or "") or found.quantity,
-            entry=(int(digits[0]), int(digits[1])) if digits else found.entry,
-            part=parts[-1] if parts else found.part,
-            phase_unit=_PHASE_UNITS.get(scale or "", found.phase_unit),
-            unit=unit or found.unit,
+        known = replace(
+            known,
+            quantity=_QUANTITIES.get(quantity or "") or known.quantity,
+            entry=(int(digits[0]), int(digits[1])) if digits else known.entry,
+            part=parts[-1] if parts else known.part,
+            phase_unit=_PHASE_UNITS.get(scale or "", known.phase_unit),
+            unit=unit or known.unit,
         )
-    found = replace(found, tags=tuple(tags), numbered=found.entry is not None)
+    known = replace(known, tags=tuple(tags), numbered=known.entry is not None)
     # A subscript may run into the symbol, as in Yinv_dd.
     symbols = {tag[0] for tag in tags if tag[0] in "yz" and tag != "zero"}
-    if (pairs or found.entry) and not found.quantity and len(symbols) == 1:
-        found = replace(found, quantity=_QUANTITIES[symbols.pop()])
+    if (pairs or known.entry) and not known.quantity and len(symbols) == 1:
+        known = replace(known, quantity=_QUANTITIES[symbols.pop()])
     if not pairs:
-        return found
-    found = replace(found, frame=found.frame or ("dq" if pairs[-1][0] in "dq" else "sequence"))
-    if found.entry and pairs[-1] in _FRAMES:  # as in Zdq_12: the letters name the frame
-        return found
-    if found.entry:
-        found = replace(found, tags=(*found.tags, "{}{}".format(*found.entry)))
+        return known
+    letters = pairs[-1].replace("dc", "").replace("0", "")
+    if letters and not known.frame:
+        known = replace(known, frame="dq" if letters[0] in "dq" else "sequence")
+    if known.entry and pairs[-1] in _FRAMES:  # as in Zdq_12: the letters name the frame
+        return known
+    if known.entry:
+        known = replace(known, tags=(*known.tags, "{}{}".format(*known.entry)))
     row, column = (_AXES[axis] for axis in re.findall("dc|.", pairs[-1]))
-    return replace(found, entry=(row, column), numbered=False)
+    return replace(known, entry=(row, column), numbered=False)

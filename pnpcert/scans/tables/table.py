@@ -1,232 +1,179 @@
-"""Rows of cells, from text or from a sheet, read as operating points."""
+"""Rows of cells, from text or from the sheets of a workbook, read as operating points."""
 
-import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import cache, partial
-from itertools import zip_longest
+from itertools import chain, islice
 
 import numpy as np
 
 from pnpcert.core import limits
 from pnpcert.core.errors import PnpcertError, located
 from pnpcert.core.matrices import Array
-from pnpcert.scans.clues import Clues, RawPoint
-from pnpcert.scans.tables import grouping, statements
+from pnpcert.core.safe_text import from_csv_cell
+from pnpcert.scans.clues import Clues, RawPoint, quoted
+from pnpcert.scans.tables import grouping, pivoting, refusals, statements
 from pnpcert.scans.tables.assembly import assemble
-from pnpcert.scans.tables.cells import Cell, Row, decimal_mark, is_number, numbers
-from pnpcert.scans.tables.columns import Column, lists_columns, renamed
-from pnpcert.scans.tables.headings import heading, plain
+from pnpcert.scans.tables.blocks import Block, blocks_of
+from pnpcert.scans.tables.cells import Row, decimal_mark, is_number, numbers, text_at
+from pnpcert.scans.tables.columns import NAME_THEM, Column
+from pnpcert.scans.tables.header_rows import texts
+from pnpcert.scans.tables.headings import heading
+from pnpcert.scans.tables.spelling import plain
 
-_COMMENT = ("#", "%", "!", "//")
-_SPREADSHEET_ERROR = re.compile(r"#(N/A|DIV/0|VALUE|REF|NAME|NUM|NULL)[!?]?|#{3,}")
-
-
-@dataclass
-class Block:
-    """A run of data rows under one header."""
-
-    names: list[str]
-    title: str
-    setpoint: dict[str, float]
-    rows: list[Row] = field(default_factory=list)
+Sheet = tuple[str, list[Block]]
 
 
-def read_sheets(sheets: Sequence[tuple[str, Sequence[Row]]], clues: Clues) -> list[RawPoint]:
+def read_sheets(sheets: Sequence[tuple[str, Iterable[Row]]], clues: Clues) -> list[RawPoint]:
     """The operating points of every sheet. A text file is one sheet without a name."""
     clues.format = "table"
     # Statements are gathered from all sheets first, since any may hold for the whole file.
-    wanted = [name.strip() for name in (clues.given("sheets") or "").split(",") if name.strip()]
-    if unknown := set(wanted) - {name for name, _ in sheets}:
-        raise PnpcertError(f"--sheets: there is no sheet {unknown.pop()!r}: check its spelling")
-    found = []
-    for name, rows in sheets:
-        if name in wanted or not wanted:
-            with located(name and f"sheet {name!r}"):
-                blocks = list(_blocks(rows, clues))
-                found.append((name, blocks if len(sheets) == 1 else _if_scan(blocks, rows)))
-    scans = [(name, blocks) for name, blocks in found if blocks]
-    if not scans:
-        raise PnpcertError(
-            "no table of a scan was found: it needs rows of numbers under headings such as "
-            "f_hz,ydd_re,ydd_im,..., or --columns to name them"
-        )
-    points = []
-    for name, blocks in found:
-        if not blocks:
-            clues.note(f"The sheet {name!r} holds no scan, and was not read.")
-            continue
+    parted: list[Sheet] = []
+    starts: dict[str, list[Row]] = {}
+    for name, rows in _wanted(sheets, clues):
         with located(name and f"sheet {name!r}"):
-            read = grouping.stacked([point for block in blocks for point in _points(block, clues)])
+            starts[name] = list(islice(rest := iter(rows), 300))
+            blocks = _with_titled_entries(list(blocks_of(chain(starts[name], rest), clues)), clues)
+            parted.append((name, [pivoting.widened(block, clues) for block in blocks]))
+    parted = _with_entry_sheets(parted, clues)
+    scans = [
+        (name, blocks)
+        for name, blocks in parted
+        if blocks and (len(parted) == 1 or _is_scan(name, blocks))
+    ]
+    for name, _ in parted:
+        if name not in dict(scans) and len(parted) > 1:
+            _pass_over(name, starts[name], clues)
+    if not scans:
+        raise PnpcertError(_no_table([row for rows in starts.values() for row in rows]))
+    points = []
+    for name, blocks in scans:
+        with located(name and f"sheet {name!r}"):
+            read = grouping.stacked(
+                [point for block in blocks for point in _points(block, clues)], clues
+            )
         prefix = [name] if len(scans) > 1 else []
         points += [replace(p, label=" ".join(filter(None, [*prefix, p.label]))) for p in read]
+    if clues.format == "native":
+        clues.name = clues.name and from_csv_cell(clues.name)
+        return [replace(p, label=from_csv_cell(p.label or clues.label)) for p in points]
+    if clues.label:
+        clues.passed_over(f"label: {clues.label}")
     return points
 
 
-def _if_scan(blocks: list[Block], rows: Sequence[Row]) -> list[Block]:
+def _wanted(
+    sheets: Sequence[tuple[str, Iterable[Row]]], clues: Clues
+) -> list[tuple[str, Iterable[Row]]]:
+    wanted = [name.strip() for name in (clues.given("sheets") or "").split(",") if name.strip()]
+    names = [name for name, _ in sheets]
+    if unknown := [name for name in wanted if name not in names]:
+        remedy = f"name some of {quoted(names)}" if any(names) else "a text file has none: drop it"
+        raise PnpcertError(f"--sheets: there is no sheet {unknown[0]!r}: {remedy}")
+    if left_out := [name for name in names if wanted and name not in wanted]:
+        clues.note(f"As --sheets asks, the sheets {quoted(left_out)} were not read.")
+    return [(name, rows) for name, rows in sheets if name in wanted or not wanted]
+
+
+def _with_titled_entries(blocks: list[Block], clues: Clues) -> list[Block]:
+    """Tables of one entry each, one below the other, as one."""
+    labels = [pivoting.label_of_piece(block.title, block) for block in blocks]
+    pieces = [
+        (label, block) for label, block in zip(labels, blocks, strict=True) if label is not None
+    ]
+    return [pivoting.joined(pieces, clues)] if len(pieces) == len(blocks) > 1 else blocks
+
+
+def _with_entry_sheets(sheets: list[Sheet], clues: Clues) -> list[Sheet]:
+    """Sheets of one entry each, as one sheet."""
+    pieces = {
+        name: (label, blocks[0])
+        for name, blocks in sheets
+        if len(blocks) == 1
+        for title in (blocks[0].title, name)
+        if (label := pivoting.label_of_piece(title, blocks[0])) is not None
+    }
+    if len(pieces) < 2:
+        return sheets
+    whole = (", ".join(pieces), [pivoting.joined(list(pieces.values()), clues)])
+    return [whole, *(sheet for sheet in sheets if sheet[0] not in pieces)]
+
+
+def _is_scan(name: str, blocks: Sequence[Block]) -> bool:
+    names = [name, *(each for block in blocks for each in block.names)]
+    return any(heading(each).entry for each in names)
+
+
+def _pass_over(name: str, rows: Sequence[Row], clues: Clues) -> None:
     """A sheet of notes is passed over, but never one that could be another operating point."""
-    if any(heading(name).entry for block in blocks for name in block.names):
-        return blocks
-    if sum(sum(map(is_number, row.cells)) >= 5 for row in rows[:300]) >= 5:
+    if sum(sum(map(is_number, row.cells)) >= 5 for row in rows) >= 5:
         raise PnpcertError(
-            "it holds a table, but no heading names an entry of a 2x2 matrix: correct its "
-            "headings, or list the sheets to read with --sheets"
+            f"sheet {name!r}: it holds a table, but no heading names an entry of a 2x2 matrix "
+            f"(it starts with {quoted(texts(rows[0]))}): correct its headings, or list the "
+            "sheets to read with --sheets"
         )
-    return []
+    clues.note(f"The sheet {name!r} holds no scan, and was not read.")
 
 
-def _blocks(rows: Sequence[Row], clues: Clues) -> Iterator[Block]:
-    block: Block | None = None
-    pending: list[Row] = []
-    for row in rows:
-        if not _is_data(row, block):
-            pending.append(row)
-            continue
-        if pending or block is None:
-            names, preamble = _header(pending, clues)
-            setpoint = _absorbed(preamble, clues)
-            title = " ".join(map(str, preamble[-1].cells)).strip("#%!/ ") if preamble else ""
-            if block and not names:
-                _passed_over(pending, clues)
-            if names or block:
-                if block:
-                    yield block
-                    setpoint = setpoint if names else block.setpoint | setpoint
-                block = Block(names or (block.names if block else []), title, setpoint)
-            else:
-                _absorbed([row], clues)
-            pending = []
-        if block:
-            block.rows.append(row)
-    _absorbed(pending, clues)
-    if block:
-        _passed_over(pending, clues)
-        yield block
-    elif any(
-        sum(heading(str(c)).entry is not None for c in row.cells) >= 4 for row in pending[:200]
-    ):
-        raise PnpcertError("there are headings, but no rows of numbers under them: export it again")
-
-
-def _is_comment(row: Row) -> bool:
-    first = str(row.cells[0])
-    return first.startswith(_COMMENT) and not _SPREADSHEET_ERROR.fullmatch(first)
-
-
-def _is_data(row: Row, block: Block | None) -> bool:
-    if _is_comment(row):
-        return False
-    if block is None:
-        count = sum(map(is_number, row.cells))
-        return count >= 2 and count > len(_texts(row)) / 3
-    # One number makes a row data, so that a damaged row is refused and not passed over.
-    if is_number(row.cells[0]):
-        return True
-    return any(map(is_number, row.cells)) and not any(statements.in_row(_texts(row)))
-
-
-def _texts(row: Row) -> list[str]:
-    return [_text(cell) for cell in row.cells if cell != ""]
-
-
-def _text(cell: Cell) -> str:
-    return cell if isinstance(cell, str) else f"{cell:.12g}"
-
-
-def _absorbed(rows: Sequence[Row], clues: Clues) -> dict[str, float]:
-    setpoint: dict[str, float] = {}
-    for row in rows:
-        for key, value in statements.in_row(_texts(row)):
-            with located(f"line {row.line}"):
-                statements.absorb(key, value, clues, setpoint)
-    return setpoint
-
-
-def _passed_over(rows: Sequence[Row], clues: Clues) -> None:
-    if not all(map(_is_comment, rows)):
-        clues.note("Lines of text among or below the numbers were passed over.")
-
-
-def _names_index(row: Row) -> bool:
-    """Whether a row holds only the frequency's name, as pandas writes it under the headings."""
-    found = heading(_text(row.cells[0]))
-    return len(_texts(row)) == 1 and found.frequency and not found.tags
-
-
-def _header(pending: Sequence[Row], clues: Clues) -> tuple[list[str] | None, Sequence[Row]]:
-    """The column names among the rows before the data, and the rows that are left."""
-    if lists_columns(clues):
-        return renamed([], clues), pending
-    index = [len(pending) - 1] if pending and _names_index(pending[-1]) else []
-    wide = ([k for k, row in enumerate(pending) if len(_texts(row)) > 1] + index)[-4:]
-    lines = {k: renamed([_text(c).lstrip("#%!/ ") for c in pending[k].cells], clues) for k in wide}
-
-    def entries(k: int) -> int:
-        return sum(heading(name).entry is not None for name in lines[k])
-
-    def qualifies(k: int) -> bool:
-        """Whether a row holds only words, such as units, that qualify the names beside it."""
-        found = [heading(name) for name in lines[k] if name.strip("-[]() ")]
-        known = [each for each in found if not each.tags]
-        return k in index or (len(known) > max(1, len(found) / 2) and not entries(k))
-
-    named = [k for k in wide if entries(k) or any(heading(name).frequency for name in lines[k])]
-    if not named:
-        return None, pending
-    main = max(reversed(named), key=entries)
-    if not entries(main) and len(lines[main]) < 3:
-        return None, pending
-    used = [k for k in wide if k == main or (abs(k - main) <= 2 and qualifies(k))]
-    for row in pending[main + 1 :]:
-        if is_number(row.cells[0]):
-            raise PnpcertError(f"line {row.line} is neither headings nor numbers: correct it")
-    names = [""] * max(len(lines[k]) for k in used)
-    for k in used:
-        cells = lines[k] + [""] * (len(names) - len(lines[k]))
-        for i in range(1, len(cells) if k != used[-1] else 0):
-            # A merged cell leaves blanks to its right.
-            if not cells[i] and not heading(cells[i - 1]).frequency:
-                cells[i] = cells[i - 1]
-        names = [f"{a} {b}".strip() for a, b in zip_longest(names, cells, fillvalue="")]
-    return names, [row for k, row in enumerate(pending) if k not in used]
+def _no_table(rows: Sequence[Row]) -> str:
+    first = next((k for k, row in enumerate(rows) if sum(map(is_number, row.cells)) >= 2), None)
+    if first is None:
+        start = f" (it starts with {quoted([' '.join(texts(rows[0]))])})" if rows else ""
+        return f"it holds no rows of numbers{start}: check that it is the right file"
+    count = len(texts(rows[first]))
+    if first == 0:
+        return f"its {count} columns have no headings: {NAME_THEM}"
+    names = texts(rows[first - 1])
+    return refusals.another_thing(names) or (
+        f"no heading above its {count} columns names a frequency or an entry of a 2x2 matrix "
+        f"(they are {quoted(names)}): {NAME_THEM}"
+    )
 
 
 def _points(block: Block, clues: Clues) -> list[RawPoint]:
     rows, names = block.rows, block.names
     limits.at_most(len(rows), limits.TOTAL_SAMPLES, "rows")
-    for row in rows:
-        if len(row.cells) > len(names) and any(map(is_number, row.cells[len(names) :])):
-            raise PnpcertError(
-                f"line {row.line} has {len(row.cells)} values under {len(names)} headings: "
-                "check the separator and the decimal mark, or name each column with --columns"
-            )
-    for k, key in enumerate(map(statements.key_of, names)):
-        if key in ("unit", "frequency_unit"):
-            for cell in sorted({str(row.cells[k]) for row in rows if k < len(row.cells)} - {""}):
-                statements.absorb(key, cell, clues, {})
+    pivoting.require_headed(block)
+    clues.came_across(
+        name or f"column {k + 1}"
+        for k, name in enumerate(names)
+        if name or any(text_at(row, k) for row in rows)
+    )
+    _absorb_columns(block, clues)
     used = [k for k, name in enumerate(names) if heading(name).entry]
     mark = decimal_mark(row.cells[k] for row in rows for k in used if k < len(row.cells))
 
     @cache
     def values(k: int) -> Array:
         # motulator's operating point fills the first row only.
-        found = numbers(rows[:1] if plain(names[k]) == "ug0" else rows, k, names[k], mark)
+        column = numbers(rows[:1] if plain(names[k]) == "ug0" else rows, k, names[k], mark)
         # Minus infinity is how a zero is written in dB.
-        bad = ~np.isfinite(found) & ~((heading(names[k]).part == "db") & (found.real == -np.inf))
+        bad = ~np.isfinite(column) & ~((heading(names[k]).part == "db") & (column.real == -np.inf))
         if bad.any():
             raise PnpcertError(
                 f"line {rows[bad.argmax()].line}, column {names[k]!r}: the value is NaN or "
                 "infinite: scan that frequency again, or remove the row"
             )
-        return found
+        return column
 
     point = assemble([Column(heading(n), partial(values, k)) for k, n in enumerate(names)], clues)
     point.title, point.setpoint = block.title, block.setpoint
     if "scan_error" in names:
         point.error = values(names.index("scan_error")).real
+        clues.account_for(["scan_error"])
     others = {
-        name: [_text(row.cells[k]) if k < len(row.cells) else "" for row in rows]
+        name: [text_at(row, k) for row in rows]
         for k, name in enumerate(names)
-        if name and k not in used and name != "scan_error" and not heading(name).frequency
+        if name not in ("", "-", "scan_error") and k not in used and not heading(name).frequency
     }
     return grouping.split(point, others, clues)
+
+
+def _absorb_columns(block: Block, clues: Clues) -> None:
+    """A column such as 'unit' or 'q_axis' states a convention on every row."""
+    for k, name in enumerate(block.names):
+        if (key := statements.key_of(name)) in statements.CONVENTIONS:
+            cells = sorted({text_at(row, k) for row in block.rows} - {""})
+            with located(f"column {name!r}"):
+                if sum(statements.absorb(key, cell, clues, {}) for cell in cells) == len(cells):
+                    clues.account_for([name])

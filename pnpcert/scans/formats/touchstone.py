@@ -1,0 +1,208 @@
+"""Touchstone files, versions 1 and 2, whose two ports are the d and the q axis."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import islice, product
+
+import numpy as np
+
+from pnpcert.core import limits
+from pnpcert.core.errors import PnpcertError, located
+from pnpcert.core.matrices import Array
+from pnpcert.scans.clues import Clues, RawPoint
+from pnpcert.scans.formats.text import lines_of, require_whole
+from pnpcert.scans.tables.assembly import assemble
+from pnpcert.scans.tables.blocks import absorbed
+from pnpcert.scans.tables.cells import Row
+from pnpcert.scans.tables.columns import Column
+from pnpcert.scans.tables.headings import Heading
+
+_UNITS = {"hz": "Hz", "khz": "kHz", "mhz": "MHz", "ghz": "GHz"}
+_OPTION = r"[kmg]?hz|[syzgh]|ri|ma|db|r\s+[\d.e+-]+"
+_SUFFIX = r"\.[syzgh](\d{1,3})p"
+_KEYWORDS = {
+    "version", "number of ports", "two-port data order", "number of frequencies", "reference",
+    "matrix format", "network data", "end",
+}  # fmt: skip
+
+
+@dataclass
+class _Contents:
+    options: str | None = None
+    keywords: dict[str, str] = field(default_factory=dict)
+    comments: list[Row] = field(default_factory=list)
+    rows: list[Row] = field(default_factory=list)
+
+
+def matches(data: bytes, clues: Clues) -> bool:
+    """Whether an option line comes before anything but comments and keywords."""
+    lines = (line.partition("!")[0].strip().lower() for _, line in islice(lines_of(data), 2000))
+    first = next((line for line in lines if line[:1] not in ("", "[")), "")
+    named = re.fullmatch(_SUFFIX, clues.path.suffix.lower())
+    words = "*" if named else "{2,}"
+    return bool(re.fullmatch(rf"#(\s*({_OPTION})(?!\S)){words}", first) or named)
+
+
+def read(data: bytes, clues: Clues) -> list[RawPoint]:
+    contents = _contents(lines_of(data))
+    unit, letter, form, resistance = _options(contents.options)
+    clues.recognise("touchstone", unit="S")
+    ports = _port_count(contents, clues)
+    table = _table(contents, 1 + 2 * ports**2)
+    first, second = table[:, 1::2], table[:, 2::2]
+    if form == "ri":
+        values: Array = first + 1j * second
+    else:
+        values = (10 ** (first / 20) if form == "db" else first) * np.exp(1j * np.radians(second))
+    matrices: Array = values.reshape(-1, ports, ports)
+    by_column = ports == 2 and _two_port_order(contents) == "21_12"
+    matrices = matrices.swapaxes(1, 2) if by_column else matrices
+    setpoint = absorbed(_remarks(contents.comments, letter, by_column), clues)
+    if letter == "s":
+        matrices = _from_scattering(matrices, contents.keywords.get("reference"), resistance)
+    elif "version" not in contents.keywords:  # version 1 gives Y and Z in units of its resistance
+        matrices = matrices * (resistance if letter == "z" else 1 / resistance)
+    frequency = Heading("frequency", frequency=True, frequency_unit=unit)
+    entry = Heading(letter.upper(), quantity="impedance" if letter == "z" else "admittance")
+    columns = [Column(frequency, partial(np.asarray, table[:, 0], dtype=complex))] + [
+        Column(replace(entry, entry=(i, j), numbered=True), partial(np.asarray, matrices[:, i, j]))
+        for i, j in product(range(ports), repeat=2)
+    ]
+    return [replace(assemble(columns, clues), setpoint=setpoint)]
+
+
+def _contents(lines: Iterable[tuple[int, str]]) -> _Contents:
+    contents, keyword, line, count = _Contents(), "", "\n", 0
+    for number, line in lines:
+        text, _, comment = (part.strip() for part in line.partition("!"))
+        if comment and len(contents.comments) < 1000:
+            contents.comments.append(Row(number, [comment]))
+        if text.startswith("#"):
+            if contents.options not in (None, text):
+                raise PnpcertError(f"line {number} is a second option line: keep the true one")
+            contents.options = text
+        elif match := re.match(r"\[([^]]*)\](.*)", text):
+            if (keyword := " ".join(match[1].lower().split())) not in _KEYWORDS:
+                raise PnpcertError(
+                    f"line {number}: the Touchstone keyword [{match[1]:.40}] is not read: "
+                    "export the plain network data"
+                )
+            contents.keywords[keyword] = match[2].strip().lower()
+        elif text and keyword == "reference":
+            contents.keywords[keyword] += f" {text}"
+        elif text:
+            contents.rows.append(Row(number, cells := text.split()))
+            count += len(cells) % 2  # only a line that starts with a frequency has an odd count
+            limits.at_most(count, limits.SAMPLES, "samples or more at one operating point")
+    if line == line.rstrip() and "end" not in contents.keywords:
+        require_whole(contents.rows[-21:])
+    if contents.keywords.get("matrix format", "full") != "full":
+        raise PnpcertError(
+            "it holds half of a symmetric matrix, which a dq scan is not: export all"
+        )
+    return contents
+
+
+def _options(line: str | None) -> tuple[str, str, str, float]:
+    """The frequency's unit, the parameter's letter, the numbers' form and the resistance."""
+    if line is None:
+        raise PnpcertError(
+            "it lacks Touchstone's option line: add one that is true of it, such as # Hz Y RI R 1"
+        )
+    unit, letter, form, resistance = "GHz", "s", "ma", "50"  # the format's own defaults
+    for word in re.findall(r"r\s+\S+|\S+", line[1:].lower()):
+        if not re.fullmatch(_OPTION, word):
+            raise PnpcertError(
+                f"the option line holds {word!r:.40}: it takes Hz, kHz, MHz or GHz; Y, Z or S; "
+                "RI, MA or DB; and R with a resistance"
+            )
+        unit = _UNITS.get(word, unit)
+        letter = word if len(word) == 1 else letter
+        form = word if word in ("ri", "ma", "db") else form
+        resistance = word.split()[1] if len(word.split()) == 2 else resistance
+    if letter in "gh":
+        raise PnpcertError(f"it holds hybrid ({letter.upper()}) parameters: export Y or Z")
+    return unit, letter, form, float(_resistances(resistance)[0])
+
+
+def _resistances(text: str) -> Array:
+    try:
+        values = np.array(text.split(), dtype=float)
+    except ValueError:
+        values = np.zeros(0)
+    if not len(values) or not ((values > 0) & np.isfinite(values)).all():
+        raise PnpcertError(f"the reference resistance {text!r:.40} is not above 0: correct it")
+    return values
+
+
+def _port_count(contents: _Contents, clues: Clues) -> int:
+    if not contents.rows:
+        raise PnpcertError("there is an option line, but no rows of numbers: export it again")
+    named = re.fullmatch(_SUFFIX, clues.path.suffix.lower())
+    stated = contents.keywords.get("number of ports") or (named and named[1])
+    if not stated:
+        counts = [len(row.cells) for row in contents.rows]
+        length = next((k for k, count in enumerate(counts) if k and count % 2), len(counts))
+        stated = str(round(((sum(counts[:length]) - 1) / 2) ** 0.5))
+    if not re.fullmatch(r"[1-9]\d?", stated):
+        raise PnpcertError(f"it has {stated!r:.20} ports: export the d and q of the device")
+    return int(stated)
+
+
+def _two_port_order(contents: _Contents) -> str:
+    order = contents.keywords.get("two-port data order", "21_12")
+    if order not in ("12_21", "21_12"):
+        raise PnpcertError(f"[Two-Port Data Order] is {order!r:.40}: it must be 12_21 or 21_12")
+    return order
+
+
+def _table(contents: _Contents, width: int) -> Array:
+    """One row for each frequency, which starts a line and may run over several."""
+    values: list[float] = []
+    for row in contents.rows:
+        with located(f"line {row.line}"):
+            left = width - len(values) % width
+            if len(row.cells) > left or len(row.cells) % 2 != (left == width):
+                raise PnpcertError(
+                    f"its {len(row.cells)} numbers do not fit the {width} of each frequency: "
+                    "check the number of ports, and export it again without noise data"
+                )
+            try:
+                values += map(float, row.cells)
+            except ValueError as error:
+                raise PnpcertError(f"{error}: correct it") from error
+    declared = contents.keywords.get("number of frequencies")
+    if len(values) % width or declared not in (None, str(len(values) // width)):
+        raise PnpcertError("it ends before its last frequency is whole: export it again")
+    return np.reshape(values, (-1, width))
+
+
+def _remarks(comments: list[Row], letter: str, by_column: bool) -> list[Row]:
+    """The comments but for one that heads the columns, which must agree with the format."""
+    remarks = []
+    for row in comments:
+        named = list(dict.fromkeys(re.findall(rf"(?i){letter}_?([12]{{2}})\b", str(row.cells[0]))))
+        if len(named) != 4:
+            remarks.append(row)
+        elif (named.index("21") < named.index("12")) != by_column:
+            raise PnpcertError(
+                f"line {row.line} heads the entries {', '.join(named)}, which is not Touchstone's "
+                "order here: correct that comment, or state the true order in a line "
+                "[Two-Port Data Order] 12_21 or 21_12"
+            )
+    return remarks
+
+
+def _from_scattering(s: Array, references: str | None, resistance: float) -> Array:
+    identity = np.eye(s.shape[-1])
+    ohms = _resistances(references) if references else np.full(len(identity), resistance)
+    if len(ohms) != len(identity):
+        raise PnpcertError("[Reference] does not give one resistance for each port: correct it")
+    try:
+        return np.linalg.solve(identity + s, identity - s) / np.sqrt(np.outer(ohms, ohms))
+    except np.linalg.LinAlgError as error:
+        raise PnpcertError(
+            "its S parameters are those of a short circuit: scan it again"
+        ) from error

@@ -1,0 +1,63 @@
+"""A heading as plain lower-case words, whatever its signs, accents and brackets."""
+
+import re
+import unicodedata
+
+_FILLERS = {
+    "part", "value", "values", "of", "in", "unwrapped", "wrapped", "linear", "lin", "matrix",
+}  # fmt: skip
+# A current or a voltage on one axis, such as Id, Δv_q or V(d).
+_SIGNAL = r"(?:δ|delta[ _]?)?([ivu])(?:[_ ]?(dc|[dqpn0])|\((dc|[dqpn0])\))"
+
+
+def plain(text: str) -> str:
+    """A name with nothing but its letters and digits, in lower case."""
+    return re.sub(r"[\W_]", "", text.lower())
+
+
+def words_of(text: str) -> list[str]:
+    text = re.sub(r"M(?=[ΩΩ]|[Oo]hm)", "mega", text.replace("º", "°").replace("˚", "°"))
+    text = re.sub(r"(?<=[a-z])(?=[YZ][a-z_\d])|(?<=[a-z]{2})(?=[A-Z][a-z]{2})", " ", text)
+    text = re.sub(r"^\W*ω(?=\s*($|[(\[/_,]))", "omega", text)
+    text = unicodedata.normalize("NFKD", text).lower()
+    text = "".join(letter for letter in text if not unicodedata.combining(letter))
+    for pattern, spelled in (
+        (r"\|(.+)\|", r" mag \1 "),
+        (r"20\s*\*?\s*log(10)?", " db "),
+        (r"\b(trace|trc|tr)[ _]?\d+\b", " "),  # an analyser numbers magnitude and phase apart
+        (rf"(?<![a-z]){_SIGNAL}[\s_]*(/|over|by|->|→|to)[\s_]*{_SIGNAL}(?![a-z\d])", _ratio),
+        (r"^\W*([ri])[\s_:(]+(?=[yz])", lambda m: "re " if m[1] == "r" else "im "),
+        (r"rad\s*(/|_|per|\s)\s*s(ec(ond)?)?(-1)?(?![a-z])", " radps "),
+        (r"\bk radps", "kradps"),
+        (r"p\.\s?u\.?|per[ _-]unit", " pu "),
+        (r"°", " deg "),
+        (r"(?<=[(\[])d b(?=[)\]])", "db"),
+        (r"∠|φ|θ|^<", " phase "),
+        (r"ω", "ohm"),
+        (r"μ", "u"),
+        (r"1\s*/\s*ohms?|\bohms?\s*\^?\s*[-−]1|\ba/v\b", " siemens "),
+        (r"\bma/v\b|\ba/kv\b", " ms "),
+        (r"\bv/a\b", " ohm "),
+        (r"\bf[\s_]+([epn])\b", r"f\1"),
+        (r"α\s*β", " ab "),
+        (r"(?<=[yz_(])([+-])([+-])", lambda m: "".join("pn"[sign == "-"] for sign in m.groups())),
+        (r"(?<![a-z])([yz]?)(dc|[dqpn])[\s_,.-]+(dc|[dqpn])(?![a-z])", r"\1\2\3"),
+        (r"(?<![a-z])([yz])[_(]?([dqpn0])[_,]([dqpn0])(?![a-z\d])", r"\1\2\3"),
+        (r"(?<!\d)(\d)[\s,_\][]+(\d)(?!\d)", r"\1\2"),
+    ):
+        text = re.sub(pattern, spelled, text)
+    return [
+        word
+        for word in re.findall(r"[^\W_]+|\ufffd|\?|%(?=\s*[)\]])", text)
+        if word not in _FILLERS
+    ]
+
+
+def _ratio(match: re.Match[str]) -> str:
+    """Id/Vq as Ydq, and Vd/Iq as Zdq. With an arrow or 'to', the input comes first."""
+    output, source = (match[1], match[2] or match[3]), (match[5], match[6] or match[7])
+    if match[4] in ("->", "→", "to"):
+        output, source = source, output
+    if (output[0] == "i") == (source[0] == "i"):
+        return match[0]
+    return f" {'y' if output[0] == 'i' else 'z'}{output[1]}{source[1]} "
