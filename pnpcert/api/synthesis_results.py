@@ -8,6 +8,7 @@ import numpy as np
 from msgspec.structs import asdict, replace
 
 from pnpcert.certification.certificate import Certificate, DeviceResult, ScanRecord
+from pnpcert.certification.findings import stiff_source_notes
 from pnpcert.certification.proof import Proof
 from pnpcert.certification.synthesis_record import Change, Conflict, SynthesisRecord, Tolerance
 from pnpcert.certification.verdict import certify, scan_fields
@@ -42,7 +43,7 @@ class Trial(NamedTuple):
 
 def all_stable_alone(job: "SynthesisJob") -> bool:
     points = (point for device in job.devices for point in device.points)
-    return all(stiff_source(point).status in ("stable", "assumed") for point in points)
+    return all(stiff_source(point, job.scan_error).is_good for point in points)
 
 
 def published(job: "SynthesisJob", trial: Trial, changes: list[Change] | None) -> Certificate:
@@ -71,8 +72,10 @@ def withheld(
     results, unstable = [], []
     for k, (device, name) in enumerate(zip(job.devices, distinct_names(job.devices), strict=True)):
         own = [each.band_hz for each in refusal.conflicts if name in each.types]
-        notes = trials[k].notes if trials else []
-        modes = [each for each in map(stiff_source, device.points) if each.status == "unstable"]
+        alone = [stiff_source(point, job.scan_error) for point in device.points]
+        doubts = [note for each in alone for note in stiff_source_notes(each)]
+        notes = trials[k].notes if trials else doubts[:1]
+        modes = [each for each in alone if each.status == "unstable"]
         if modes:
             hz = modes[0].hz or 0.0
             notes = [f"It is unstable alone on a stiff source, at {as_text.number(hz)} Hz."]

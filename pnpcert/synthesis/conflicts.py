@@ -73,8 +73,12 @@ def is_beyond_doubt(inequalities: Inequalities, interval: Band) -> bool:
     return True
 
 
-def survives_a_glitch(halves: Sequence[Inequalities], intervals: Sequence[Band]) -> bool:
-    """Whether each of the `HALVES` of the samples shows a conflict on one of the intervals."""
+def survives_a_glitch(
+    inequalities: Inequalities, halves: Sequence[Inequalities], intervals: Sequence[Band]
+) -> bool:
+    """Whether the scans are clean on the intervals, or each of their `HALVES` shows a conflict."""
+    if all(inequalities.curves.is_clean(inequalities.on(*each)[1]) for each in intervals):
+        return True
     return all(any(is_blocked(half, interval) for interval in intervals) for half in halves)
 
 

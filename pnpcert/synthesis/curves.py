@@ -9,7 +9,10 @@ from pnpcert.certification import chords
 from pnpcert.core.bands import Band
 from pnpcert.core.matrices import Array, norm
 from pnpcert.core.spectrum import Device, Spectrum
-from pnpcert.estimation.spans import joined, spans_of
+from pnpcert.estimation.spans import joined, sample_doubt, spans_of
+
+CLEAN = 1e-4
+"""A fit with no more noise than this has only resolved poles, and so has not followed a glitch."""
 
 
 class Points(NamedTuple):
@@ -36,7 +39,7 @@ class Estimated:
     def __init__(self, devices: Sequence[Device], f0_hz: float, band: Band, error: float) -> None:
         points = _operating_points(devices)
         parts = [spans_of(point, f0_hz, band, error) for point in points.values()]
-        self._spans = joined(parts)
+        self._spans, self._scans, self._error = joined(parts), points, error
         self.hz, self.blind = self._spans.hz, self._spans.blind
         self.owner = np.repeat(list(points), [len(part.hz) for part in parts], axis=0)
         """For each span: its device and its operating point."""
@@ -52,7 +55,20 @@ class Estimated:
     def doubt(self, points: Points) -> Array:
         """How far the truth may be from each point itself, in Hermitian coordinates."""
         bulge = self._spans.bulge(points.span, points.hz)
-        return np.minimum(self._spans.probes(points.span, points.hz, bulge).allowance, 1e3)
+        doubt = self._spans.probes(points.span, points.hz, bulge).allowance
+        owners, blind = self.owner[points.span], self.blind[points.span]
+        sample = self._spans.sample_at(points.span, points.hz)
+        for i, k in np.unique(owners, axis=0).tolist():
+            own = (owners == (i, k)).all(axis=1)
+            by_itself, bias = sample_doubt(self._scans[i, k], self._error)
+            # Where the curve is blind, a sample stands alone.
+            doubt[own, 0] += bias + np.where(blind[own], by_itself[sample[own]], 0.0)
+        return np.minimum(doubt, 1e3)
+
+    def is_clean(self, points: Points) -> bool:
+        """Whether the curves follow every sample here so closely that none can be a glitch."""
+        span = points.span
+        return not (self.blind[span] | (self._spans.noise[span] > CLEAN)).any()
 
 
 class Sampled:
@@ -83,6 +99,9 @@ class Sampled:
 
     def doubt(self, points: Points) -> Array:
         return points.allowance
+
+    def is_clean(self, points: Points) -> bool:
+        return False
 
     def _value(self, span: Array, hz: Array) -> Array:
         lo, hi = self.hz[span].T

@@ -4,8 +4,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from pnpcert.certification.proof import Contradiction
 from pnpcert.certification.rescan import filled
 from pnpcert.certification.synthesis_record import Conflict
@@ -70,9 +68,13 @@ def explained(
     """Prove the conflicts that the scans' errors cannot explain."""
     names, raw = distinct_names(inequalities.devices), inequalities.on_samples()
     halves = [inequalities.on_samples(kept) for kept in conflicts.HALVES]
+    sparse: list[Band] = []
 
     def proved(band: Band, trials: Sequence[Band]) -> tuple[Conflict, Contradiction] | None:
-        for interval in trials if conflicts.survives_a_glitch(halves, trials) else []:
+        if not conflicts.survives_a_glitch(inequalities, halves, trials):
+            sparse.append(band)
+            return None
+        for interval in trials:
             if conflicts.is_blocked(raw, interval) and conflicts.is_beyond_doubt(
                 inequalities, interval
             ):
@@ -97,11 +99,13 @@ def explained(
     else:
         doubtful = [(run[0], run[-1]) for run in runs] or list(blocked)
         lo, hi = inequalities.request.band_hz
-        hz = np.concatenate([filled((max(a / 1.1, lo), min(b * 1.1, hi))) for a, b in doubtful])
+        # More frequencies help where a conflict rests on one sample, or lies between two.
+        around = [(max(a / 1.1, lo), min(b * 1.1, hi)) for a, b in (sparse if runs else blocked)]
         return Refusal(
             f"Cannot tell whether a standard exists: on {as_text.hertz(doubtful, most=6)} "
             "no multiplier was found, but the scans are too uncertain there to rule one out.",
-            rescan_hz=np.unique(hz).tolist(),
+            remedies=[] if around else ["Scan more accurately there, and try again."],
+            rescan_hz=sorted({hz for band in around for hz in filled(band, 9).tolist()}),
         )
     kept = [each for each in proofs if each]
     return Refusal(message, [each[0] for each in kept], [each[1] for each in kept], helps)

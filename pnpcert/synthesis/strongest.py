@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 from itertools import product
 
 import numpy as np
+from scipy.optimize import minimize
 
 from pnpcert.core.bands import Band
 from pnpcert.core.matrices import EYE, Array, J, least, unit
@@ -25,16 +26,17 @@ NetworkMargin = Callable[[Array, float, float, Array], float]
 DESIGN_ERROR = 0.005
 """Strengths are compared as if every scan were this much worse, so that they stand real scans."""
 FORMERS_KEEP = 0.5
-"""For one network, a former keeps this share of the strength that it has for a typical grid."""
+"""For one network, a former keeps this share of the strength that it has for a typical grid.
+Otherwise the margin could come to rest on the loads, of which the least is known."""
 _LARGEST_RATIO = 30.0
 _LATTICE = np.array(list(product(*(np.linspace(0, 1, 2 * n + 1)[1::2] for n in (9, 13, 7)))))
 _NEIGHBOURS = np.array(list(product(np.linspace(-1, 1, 5), repeat=3)))
-_AXES = np.concatenate([np.eye(3), -np.eye(3)])
 _POINTS_A_TYPE = 8
 _UNSCANNED = 1e6  # the strength of a type with no sample here: `judge` will refuse it
 _ROUNDS = 4
 _NETWORK_STARTS = 24
-_NETWORK_CALLS = 120
+_NETWORK_CALLS = 70
+_AMPLE = 1e6
 
 
 class SegmentSearch:
@@ -85,25 +87,24 @@ class SegmentSearch:
         floor = self.strengths(start)[self._formers]
         floor = floor - (1 - FORMERS_KEEP) * np.abs(floor)
 
-        def score(place: Array) -> float:
-            m = self._multiplier(place)
-            slack, strengths = self._measured(sequence_multipliers(m)[None], slice(None))
-            if slack[0] < self._room or (strengths[0, self._formers] < floor).any():
-                return -np.inf
-            return margin(m, *self._band, strengths[0])
+        def allowed(places: Array, index: Array | slice) -> tuple[Array, Array]:
+            slack, strengths = self._measured(self._sequences(places), index)
+            return (slack >= self._room) & (strengths[:, self._formers] >= floor).all(1), strengths
 
-        usable = _LATTICE[self._scores(_LATTICE) > 0]
-        starts = [self._place(start), *usable[thinned(len(usable), _NETWORK_STARTS)]]
-        best, place = max(((score(each), each) for each in starts), key=lambda pair: pair[0])
-        step, calls = 0.08, 0
-        while step > 0.004 and calls < _NETWORK_CALLS:
-            trials = _inside(place + step * _AXES)
-            scores, calls = list(map(score, trials)), calls + len(trials)
-            if max(scores) > best:
-                best, place = max(scores), trials[np.argmax(scores)]
-            else:
-                step /= 2
-        return self._multiplier(place) if best > self.network_margin(start, margin) else start
+        def loss(place: Array) -> float:
+            (is_allowed,), (strengths,) = allowed(_inside(place)[None], slice(None))
+            m = self._multiplier(_inside(place))
+            return -min(margin(m, *self._band, strengths), _AMPLE) if is_allowed else 1.0
+
+        usable = _LATTICE[allowed(_LATTICE, self._chosen)[0]]
+        place = min([self._place(start), *usable[thinned(len(usable), _NETWORK_STARTS)]], key=loss)
+        # A simplex follows the ridges of a least value, and a second one frees it where it stalls.
+        for step in (0.06, -0.02):
+            simplex = place + step * np.eye(4, 3, -1)
+            options = {"initial_simplex": simplex, "maxfev": _NETWORK_CALLS, "xatol": 2e-3}
+            place = minimize(loss, place, method="Nelder-Mead", options=options | {"fatol": 2e-3}).x
+        better = -loss(place) > self.network_margin(start, margin)
+        return self._multiplier(_inside(place)) if better else start
 
     def strengths(self, m: Array) -> Array:
         return self._measured(sequence_multipliers(m)[None], slice(None))[1][0]

@@ -90,7 +90,10 @@ def test_synthesis_reaches_the_stiff_source_limit_and_no_further(ray, limit):
         return synthesize(device(point), angle_spread_deg=spread).verdict
 
     assert verdict(0.98, 0) == verdict(0.88, 90) == "pass"
-    assert verdict(1.001, 0) == verdict(1.05, 90) == "fail"
+    # A scan cannot always tell a barely unstable mode from an error of its own. A model can.
+    assert verdict(1.001, 0) != "pass" and verdict(1.05, 90) == "fail"
+    barely = droop_model(kp=ray[0] * exact * 1.001, kq=ray[1] * exact * 1.001)
+    assert synthesize(device(white_box(barely)), band_hz=(100, 200)).verdict == "fail"
 
 
 def test_breaks_and_passive_above_are_honoured():
@@ -123,19 +126,21 @@ def test_models_and_an_unbounded_rx():
 
 
 @pytest.mark.parametrize(
-    ("point", "options"),
+    ("point", "options", "more_helps"),
     [
-        (droop(HZ[::18]), {}),
-        (droop(), {"band_hz": (1, 800)}),
-        (droop(), {"scan_error": 0.2}),
-        (Spectrum(HZ, with_noise(droop().admittance, 0.05, np.random.default_rng(0))), {}),
+        (droop(HZ[::18]), {}, True),
+        (droop(), {"band_hz": (1, 800)}, True),
+        (droop(), {"scan_error": 0.2}, False),
+        (Spectrum(HZ, with_noise(droop().admittance, 0.05, np.random.default_rng(0))), {}, False),
     ],
     ids=["coarse", "short", "inaccurate", "noisy"],
 )
-def test_poor_scans_give_no_standard_and_no_fail(point, options):
+def test_poor_scans_give_no_standard_and_no_fail(point, options, more_helps):
     found = synthesize(device(point), **options)
     assert (found.verdict, found.standard, found.proof) == ("inconclusive", None, None)
-    assert found.certificate.devices[0].rescan_hz
+    # More frequencies are asked for only where they would help.
+    (result,) = found.certificate.devices
+    assert bool(result.rescan_hz) == more_helps and result.notes
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -161,9 +166,13 @@ def test_a_conflict_names_its_type_and_each_remedy_works():
 
 def test_two_types_that_conflict_only_together_are_both_named():
     hz = np.geomspace(5, 10, 30)
+    # Lines behind all-pass filters: one lags by about 90 degrees, and the other leads.
     a, b = (
-        device(Spectrum(hz, line(hz, 0.3) * np.exp(1j * t)), name=n)
-        for n, t in (("a", 1.6), ("b", -1.6))
+        device(
+            Spectrum(hz, sign * line(hz, 0.3) * ((f - 1j * hz) / (f + 1j * hz))[:, None, None]),
+            name=name,
+        )
+        for name, sign, f in (("a", -1, 7.4), ("b", 1, 7.0))
     )
     bystander = device(Spectrum(hz, line(hz, 0.3)), name="c")
     assert synthesize([a, bystander]).verdict == synthesize([b, bystander]).verdict == "pass"
