@@ -45,6 +45,8 @@ class Clues:
     """What a native file calls its only operating point."""
     separator: str = ""
     """What parts the cells, if this is a text file."""
+    listed_frequencies: tuple[tuple[float, ...], str | None] | None = None
+    """The frequencies that a line above a table lists, and their unit if it gives one."""
     may_lack_coupling: bool = False
     """Whether sequence data is known to be whole even where pn and np are zero."""
     declared_version: str | None = None
@@ -82,7 +84,13 @@ class Clues:
 
     def settle(self, name: str, default: Any = None, stated: Any = None) -> Any:
         """Decide a convention and record where it came from. None if nothing says."""
-        stated = self._stated.get(name) if stated is None else stated
+        in_words = self._stated.get(name)
+        if None not in (stated, in_words) and stated != in_words and name not in self.once_assumed:
+            self.note(
+                f"The file's text says {phrase(name, in_words or '')}, and its headings "
+                f"{phrase(name, stated)}; the headings were followed."
+            )
+        stated = in_words if stated is None else stated
         given, known = self.given(name), self._known.get(name)
         if name in self.once_assumed:
             stated, known, default = None, None, default if stated is None else stated

@@ -1,10 +1,11 @@
 """Read any scan file: tell its container by its first bytes, and hand it to that reader."""
 
 import os
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from itertools import chain, islice
 from pathlib import Path
-from typing import get_args
+from typing import TYPE_CHECKING, get_args
 
 import msgspec
 import numpy as np
@@ -18,10 +19,15 @@ from pnpcert.scans import axis_order, conventions
 from pnpcert.scans.clues import Clues, RawPoint
 from pnpcert.scans.formats import hdf5, native
 
+if TYPE_CHECKING:
+    from pnpcert.scans.tables.cells import Row
+
 FORMATS = ("native", "ztool", "imtb", "motulator", "siad", "touchstone", "table", "arrays")
 SIDECAR_SUFFIX = ".pnpcert.json"
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
+# How far down a table a scanner's own header is sought.
+_TITLE_ROWS = 20
 _BINARY_SUFFIXES = {".h5", ".hdf5", ".mat", ".npz", ".npy", ".xlsx"}
 
 
@@ -163,17 +169,15 @@ def _raw_points(data: bytes, clues: Clues) -> list[RawPoint]:
 def _other_points(data: bytes, clues: Clues) -> list[RawPoint]:
     # Imported here, so that a native HDF5 scan is checked without them.
     from pnpcert.scans.formats import arrays, matfile, npz, text, touchstone, workbook
-    from pnpcert.scans.tables import table
-    from pnpcert.scans.tools import ztool
 
     if data.startswith(b"PK"):
         with damaged("XLSX or NPZ file"), workbook.bounded_archive(data) as archive:
             is_workbook = "[Content_Types].xml" in archive.namelist()
         if is_workbook:
-            return table.read_sheets(workbook.xlsx_sheets(data), clues)
+            return _table_points(workbook.xlsx_sheets(data), clues)
         return arrays.read_tree(npz.npz_tree(data), clues)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
-        return table.read_sheets(workbook.xls_sheets(data), clues)
+        return _table_points(workbook.xls_sheets(data), clues)
     if data.startswith(b"\x93NUMPY"):
         return arrays.read_tree(npz.npy_tree(data), clues)
     if data[124:128] in (b"\x00\x01IM", b"\x01\x00MI"):
@@ -184,7 +188,26 @@ def _other_points(data: bytes, clues: Clues) -> list[RawPoint]:
     if forced == "touchstone" or (forced is None and touchstone.matches(data, clues)):
         return touchstone.read(data, clues)
     rows, clues.separator = text.rows_of(data)
-    start = list(islice(rows, 2))
-    if forced == "ztool" or (forced is None and ztool.matches(start)):
-        return ztool.read(chain(start, rows), clues)
-    return table.read_sheets([("", chain(start, rows))], clues)
+    return _table_points([("", rows)], clues)
+
+
+def _table_points(sheets: Sequence[tuple[str, Iterable["Row"]]], clues: Clues) -> list[RawPoint]:
+    from pnpcert.scans.tables import table
+    from pnpcert.scans.tools import ztool
+
+    forced, started = clues.given("format"), []
+    for name, rows in sheets:
+        start = list(islice(rest := iter(rows), _TITLE_ROWS))
+        started.append((name, chain(start, rest), start))
+    wanted = [each.strip() for each in (clues.given("sheets") or "").split(",") if each.strip()]
+    filled = [sheet for sheet in started if sheet[2] and (not wanted or sheet[0] in wanted)]
+    for name, rows, start in filled:
+        place = ztool.header_place(start) if forced in (None, "ztool") else None
+        if place is not None or forced == "ztool":
+            if len(filled) > 1:
+                raise PnpcertError(
+                    f"the sheet {name!r} holds a Z-tool file, which is read alone: "
+                    "name one sheet with --sheets"
+                )
+            return ztool.read(rows, place or 0, clues)
+    return table.read_sheets([(name, rows) for name, rows, _ in started], clues)

@@ -1,4 +1,4 @@
-"""The frequencies of `--frequencies`: a list, a rule, or a file named from the scan's folder."""
+"""Frequencies that are no column: a list in a comment, or what `--frequencies` gives."""
 
 import re
 
@@ -12,12 +12,17 @@ from pnpcert.scans.formats import text
 from pnpcert.scans.tables.cells import decimal_mark, is_number, numbers
 from pnpcert.scans.tables.headings import HERTZ, heading
 
+OWN_FREQUENCIES = "The file has its own frequencies, so those of --frequencies were not used."
 _NUMBER = r"([+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?)"
 
 
 def in_hertz(count: int, clues: Clues) -> Array:
     limits.at_most(count, limits.TOTAL_SAMPLES, "samples")
     given, unit, source = clues.given("frequencies"), None, "--frequencies"
+    if clues.listed_frequencies:
+        if given is not None:
+            clues.note(OWN_FREQUENCIES)
+        (given, unit), source = clues.listed_frequencies, "its list of frequencies"
     if not isinstance(given, str):
         values = np.array(given, dtype=float)
     elif rule := re.fullmatch(rf"(log|lin):{_NUMBER}:{_NUMBER}", given):

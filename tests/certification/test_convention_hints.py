@@ -92,3 +92,4 @@ def test_inspect_gives_the_hint_and_draws_the_scan(run):
     assert "--frequency-unit rad/s" in shown.json["hints"][0] and "Hint" in shown.err
     drawing = Path("a.svg").read_text(encoding="utf-8")
     assert all(text in drawing for text in ("Ydq: current on d", "point 2", "frequency in Hz"))
+    assert not re.search(r">[^<]*mathdefault", drawing)

@@ -143,6 +143,33 @@ def test_whatever_is_not_used_is_reported(tmp_path):
     assert read_scan(tmp_path / "a.npz").reading.notes == ["Not read: 'gain', 'H', 'note'."]
 
 
+@pytest.mark.parametrize(
+    ("title", "columns", "cause"),
+    [
+        ("", {"f_dd": HZ, "f_dq": HZ, "f_qq": 1.1 * HZ} | ENTRIES, "disagree"),
+        ("", {"f": HZ} | {f"{name} [1e-3 S]": v for name, v in ENTRIES.items()}, "arithmetic"),
+        ("# Frequencies of the stationary frame", {"f": HZ} | ENTRIES, "--f0"),
+        ("# frame: abc", {"f": HZ} | ENTRIES, "stationary"),
+        ("", {"fp": HZ, "fn": 2 * HZ} | ENTRIES, "not twice the nominal frequency apart"),
+    ],
+)
+def test_what_a_file_says_against_the_plain_reading_is_heard(tmp_path, title, columns, cause):
+    path = write_columns(tmp_path / "a.csv", columns)
+    path.write_text(f"{title}\n{path.read_text()}")
+    with pytest.raises(PnpcertError, match=cause):
+        read_scan(path)
+
+
+@pytest.mark.parametrize(("title", "hertz"), [("Frequency in MHz", 1e6), ("Frequency [kHz]", 1e3)])
+def test_a_title_gives_the_unit_of_a_bare_frequency_and_yields_to_a_heading(tmp_path, title, hertz):
+    for frequency in ({"f": HZ / hertz}, {"f [Hz]": HZ}):
+        path = write_columns(tmp_path / "a.csv", frequency | ENTRIES)
+        path.write_text(f"# {title}\n{path.read_text()}")
+        scan = read_scan(path)
+        assert equal(scan.points[0])
+        assert ("headings were followed" in str(scan.reading.notes)) == ("f" not in frequency)
+
+
 def test_a_native_file_reports_or_refuses_what_it_should_not_hold(run):
     np.savez("a.npz", f=2 * np.pi * HZ, Y=Y)
     run("convert", "a.npz", "--f0", 50, "-o", "b.h5")

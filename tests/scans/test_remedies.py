@@ -54,6 +54,9 @@ def workbook():
 
 
 SEQUENCE = named("Y{}", in_sequence(Y), ("pp", "pn", "np", "nn"))
+LONG = [
+    [f, *axes, v] for f, y in zip(HZ, FLAT, strict=True) for axes, v in zip(AXES, y, strict=True)
+]
 POLAR = named("|Y{}|", np.abs(Y)) | named("Y{} phase", np.angle(Y))
 # A file, what its refusal must show of it, and an option that the refusal offers. Where the
 # message leaves a value to the user, the true one follows it.
@@ -66,6 +69,7 @@ CASES = [
     (table(named("Y{}")), "no frequencies", "--frequencies| log:1:400"),
     (table({"f": HZ, "freq": 3 * HZ} | named("Y{}")), "'freq'", "--columns=-=freq"),
     (table({"fp": HZ + 50} | SEQUENCE), "'fp'", "--frequency-frame stationary"),
+    (table({"f_inj": HZ + 50} | SEQUENCE), "'f_inj'", "--frequency-frame stationary"),
     (table({"fp": HZ} | SEQUENCE), "'fp'", "--frequency-frame dq"),
     (
         table({"f": HZ} | named("Y{} inv") | named("Y{} grid", 2 * Y) | named("Y{} sum", 3 * Y)),
@@ -99,6 +103,9 @@ CASES = [
     (mat(c=layouts.cells([HZ, Y])), "'c{1}'", "'--columns=f=c{1}'| --quantity admittance"),
     (ztool("f dd dq qd qq", Y * layouts.MIRROR), "name", "--q-axis lagging"),
     (ztool("f dd qd dq qq", Y.swapaxes(1, 2)), "by row", "--format table| --quantity admittance"),
+    (rows([["f", "k", "l", "Y"], *LONG]), "'k', 'l'", "--columns row=|k,col=l"),
+    (table({"f1": HZ + 50, "f2": HZ - 50} | SEQUENCE), "'f1'", "--columns=f=f1"),
+    (mat(f=HZ, Y=layouts.cells(list(FLAT.T))), "(9, 4)", "--columns ydd,ydq,yqd,yqq"),
     (workbook, "'a', 'b'", "--sheets| scan"),
 ]  # fmt: skip
 

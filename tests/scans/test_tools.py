@@ -6,6 +6,7 @@ import scipy.io
 
 from pnpcert import PnpcertError, ReadOptions, read_scan
 from tests.support.devices import droop, turned
+from tests.support.forms import write_xlsx
 from tests.support.layouts import MIRROR, in_sequence, with_axis, write_columns, write_ztool
 
 HZ = np.geomspace(1, 400, 9)
@@ -45,6 +46,18 @@ def test_ztool_scans(tmp_path, name, header, values):
     scan = read_scan(path, ReadOptions(dc="voltage"))
     assert (scan.reading.format, scan.unit) == ("ztool", "S")
     assert scan.points[0].admittance == pytest.approx(Y)
+
+
+def test_ztool_under_a_title_and_pasted_into_a_workbook(tmp_path):
+    path = write_ztool(tmp_path / "a.txt", "Unit 7, f0 = 60 Hz\nf\tA-1_d\tA-1_q", HZ, LAGGING)
+    rows = [line.split("\t") for line in path.read_text().splitlines()]
+    write_xlsx(book := tmp_path / "a.xlsx", {"Scan": rows, "Empty": []})
+    for scan in map(read_scan, (path, book)):
+        assert scan.f0_hz == 60 and scan.points[0].admittance == pytest.approx(Y)
+    write_xlsx(book, {"a": rows, "b": rows})
+    with pytest.raises(PnpcertError, match="--sheets"):
+        read_scan(book)
+    assert read_scan(book, ReadOptions(sheets="b")).points[0].admittance == pytest.approx(Y)
 
 
 def test_ztool_plot_data_may_be_any_matrix_and_a_line_has_no_sequence_coupling(tmp_path):

@@ -237,6 +237,8 @@ def stationary_frequencies(folder, hz, y, letter, rng):
         [
             ({"fp (Hz)": hz + f0_hz, "fn (Hz)": mirror}, {}),
             ({"f_n": mirror, "f_p": hz + f0_hz, "f_dq": hz}, {}),
+            ({"f": hz + 50, "f-2f0": np.abs(hz - 50)}, {}),
+            ({"f+ (Hz)": hz + 60, "f- (Hz)": hz - 60}, {}),
             ({"f_abc": hz + f0_hz}, {"f0_hz": f0_hz}),
             ({"f": hz + f0_hz}, {"f0_hz": f0_hz, "frequency_frame": "stationary"}),
         ],
@@ -257,6 +259,8 @@ def matlab(folder, hz, y, letter, rng):
             {"s": [{"f": f} | {n: v[k] for n, v in vectors.items()} for k, f in enumerate(hz)]},
             {"results": {"freq": hz, letter: {name[1:]: v for name, v in vectors.items()}}},
             {name: {"Frequency": hz, "ResponseData": v} for name, v in vectors.items()},
+            {"s": [{"name": name, "f": hz, "data": v} for name, v in vectors.items()]},
+            {"table": cells(["f", *vectors, *np.c_[hz, y.reshape(-1, 4)].ravel()], (-1, 5))},
             {
                 "sys": {
                     "Frequency": 2 * np.pi * hz,
@@ -273,7 +277,22 @@ def matlab(folder, hz, y, letter, rng):
     return folder / "scan.mat", {}
 
 
+def on_its_side(folder, hz, y, letter, rng):
+    rows = [["f", *hz], *([entry(letter, i, j), *y[:, i, j]] for i, j in PLACES)]
+    return write_rows(
+        folder / "side.csv", [["A title"], *(rows[k] for k in rng.permutation(5))]
+    ), {}
+
+
 def inline_frequencies(folder, hz, y, letter, rng):
+    if rng.random() < 0.4:
+        listed = [
+            pick(rng, ["# frequencies [kHz]:", "f (kHz) ="]) + " " + ", ".join(map(cell, hz / 1e3))
+        ]
+        names = [entry(letter, i, j) for i, j in PLACES]
+        return write_rows(
+            folder / "listed.csv", [listed, names, *y.reshape(-1, 4)], pick(rng, ",;")
+        ), {}
     np.savez(folder / "bare.npz", **{letter: y})
     listed = pick(rng, [",".join(map(cell, hz)), str(hz.tolist()), hz, hz.tolist()])
     return folder / "bare.npz", {"frequencies": listed}
@@ -281,7 +300,7 @@ def inline_frequencies(folder, hz, y, letter, rng):
 
 WRITERS = [
     long_table, entry_by_entry, analyser, ltspice, touchstone, other_axes,
-    stationary_frequencies, matlab, inline_frequencies,
+    stationary_frequencies, matlab, on_its_side, inline_frequencies,
 ]  # fmt: skip
 
 

@@ -10,15 +10,13 @@ import numpy as np
 from pnpcert.core import as_text, limits
 from pnpcert.core.errors import PnpcertError, located
 from pnpcert.core.matrices import Array
-from pnpcert.scans import axis_order
 from pnpcert.scans.clues import Clues, RawPoint
-from pnpcert.scans.formats import stacks, state_space
+from pnpcert.scans.formats import stacks, state_space, structs
 from pnpcert.scans.formats.tree import Node, as_vector
 from pnpcert.scans.tables import refusals, statements
 from pnpcert.scans.tables.assembly import assemble
 from pnpcert.scans.tables.columns import Column, lists_columns, renamed
 from pnpcert.scans.tables.headings import heading
-from pnpcert.scans.tables.spelling import plain
 
 
 class _Group(NamedTuple):
@@ -71,45 +69,17 @@ def _walk(group: _Group, clues: Clues) -> Iterator[_Group]:
         is_own = value is not None and not (key == "name" and path) and key != "label"
         if is_own and statements.absorb(key, value, clues, setpoint):
             clues.account_for([name])
-    _absorb_signals(node, clues)
+    structs.absorb_signals(node, clues)
     if not lists_columns(clues):
         node.arrays = dict(zip(renamed([*node.arrays], clues), node.arrays.values(), strict=True))
-    # Groups such as Y/real and Y/imag, or Y/dd, hold the parts of one scan; so do Ydd/real ...
-    for name, child in list(node.children.items()):
-        parts = [heading(each) for each in child.arrays]
-        if heading(name).quantity and parts and not any(h.quantity or h.frequency for h in parts):
-            node.arrays |= {f"{name} {each}": values for each, values in child.arrays.items()}
-            clues.account_for(child.arrays)
-            child.arrays = {}
-    # ... and so do structs such as Ydd, each with frequencies of its own.
-    if len(entries := [name for name in node.children if _is_entry(name, node)]) >= 4:
-        for name in entries:
-            child = node.children[name]
-            for each, values in child.arrays.items():
-                is_frequency = heading(each).frequency
-                if is_frequency and not np.array_equal(
-                    node.arrays.setdefault(each, values), values
-                ):
-                    raise PnpcertError(
-                        f"{name!r} has other frequencies than {entries[0]!r}: "
-                        "export every entry on the same frequencies"
-                    )
-                if not is_frequency and values.size > 1:
-                    own = re.sub(r"(?i)^(response_?)?(data)?$", "", each)
-                    node.arrays[f"{name} {own}".strip()] = values
-            child.arrays = {}
+    structs.gather_parts(node, clues)
+    structs.gather_entries(node, clues)
     frequencies = _frequencies(node) or group.frequencies
     yield _Group(path, node, frequencies, setpoint)
     for name, child in node.children.items():
         yield from _walk(
             _Group((*path, name), child, _of_same_index(name, node) or frequencies, setpoint), clues
         )
-
-
-def _is_entry(name: str, node: Node) -> bool:
-    arrays = node.children[name].arrays
-    is_vector = (as_vector(values) is not None for values in arrays.values())
-    return bool(heading(name).entry and arrays) and all(is_vector)
 
 
 def _of_same_index(name: str, node: Node) -> list[Column]:
@@ -119,33 +89,6 @@ def _of_same_index(name: str, node: Node) -> list[Column]:
             if other.endswith(index[0]) and heading(other.removesuffix(index[0])).frequency:
                 return _frequencies(sibling)
     return []
-
-
-def _absorb_signals(node: Node, clues: Clues) -> None:
-    """A MATLAB system's signal names, such as vd and iq, give its quantity and its axes."""
-    facts = {plain(name): name for name in node.facts}
-    names = [facts.get(key) for key in ("inputname", "outputname")]
-    if names[0] is None or names[1] is None:
-        return
-    sides = []
-    for name in filter(None, names):
-        signals = [
-            re.fullmatch("([ivu])(dc|[dqpn0])", plain(s)) for s in str(node.facts[name]).split(",")
-        ]
-        kinds = {signal and signal[1] == "i" for signal in signals}
-        order = axis_order.parsed(",".join(signal[2] for signal in signals if signal))
-        if order is None or kinds not in ({True}, {False}):
-            return
-        sides.append((kinds.pop(), order))
-    (current_in, order), (current_out, output_order) = sides
-    if current_in == current_out or order != output_order:
-        raise PnpcertError(
-            f"it runs from {node.facts[names[0]]} to {node.facts[names[1]]}: export it from the "
-            "voltages to the currents, with the axes of both in the same order"
-        )
-    clues.state("quantity", "impedance" if current_in else "admittance")
-    clues.state("axis_order", ",".join(order))
-    clues.account_for(filter(None, names))
 
 
 def _frequencies(node: Node) -> list[Column]:

@@ -48,8 +48,10 @@ def _heading(name: str, values: Array, clues: Clues) -> Heading:
         order = axis_order.normalised(match[2])
         frame = "_pn" if "p" in order else "_dq"
         named = replace(heading(match[1] + frame + name[match.end() :]), text=name)
-    q_first = (named.entry == (1, 0) and not named.numbered) or "q,d" in (order or "").replace(
-        "dc", ""
+    q_first = (
+        re.match("(?i)[yz]_?qd", name)
+        or (named.entry == (1, 0) and not named.numbered)
+        or "q,d" in (order or "").replace("dc", "")
     )
     if q_first and not (clues.given("axis_order") or clues.stated("axis_order")):
         raise PnpcertError(

@@ -58,6 +58,11 @@ class Node:
                 self.facts[name] = ",".join(str(each.item()) for each in elements if each.size)
         elif (whole := _as_one_array(cells)) is not None:
             self.add(name, whole)
+        elif (columns := _as_table(cells)) is not None:
+            self.add(name, columns)
+        elif name.lower() in ("y", "z") and _is_square(cells) and len(cells) > 1:
+            for (row, column), each in np.ndenumerate(cells):
+                self.add(f"{name}({row + 1},{column + 1})", each)
         elif _is_bundle(elements):
             self.add(name, {f"{name}{{{k}}}": each for k, each in enumerate(elements, 1)})
         else:
@@ -113,7 +118,22 @@ def _as_one_array(cells: Array) -> Array | None:
         return np.stack([each.ravel() for each in elements], axis=-1).reshape(-1, *cells.shape)
     if _is_vector(cells) and all(_is_square(e) and e.shape == elements[0].shape for e in elements):
         return np.stack(elements)
-    return None
+    sweeps = all(_is_vector(e) and e.size == elements[0].size and _holds(e, "c") for e in elements)
+    return np.stack([each.ravel() for each in elements], axis=-1) if sweeps else None
+
+
+def _as_table(cells: Array) -> dict[str, Any] | None:
+    """Cells with a row of headings over rows of single numbers, as their named columns."""
+    if (
+        cells.ndim != 2
+        or len(cells) < 3
+        or not all(_holds(c, "U") and c.size == 1 for c in cells[0])
+    ):
+        return None
+    names, body = [each.item() for each in cells[0]], _as_one_array(cells[1:])
+    if body is None or body.shape != cells[1:].shape or len(set(names)) < len(names):
+        return None
+    return {name: v if v.imag.any() else v.real for name, v in zip(names, body.T, strict=True)}
 
 
 def _is_bundle(elements: list[Value]) -> bool:

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import zip_longest
 
 from pnpcert.core import limits
 from pnpcert.core.errors import PnpcertError, located
@@ -18,6 +19,8 @@ _COMMENT = ("#", "%", "!", "//")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|DIV/0|VALUE|REF|NAME|NUM|NULL)[!?]?|#{3,}")
 # A file that has shown no heading after this many rows is not a table that can be read.
 _ROWS_BEFORE_HEADINGS = 5000
+# Fewer numbers after "frequencies:" may be the ends and the length of a sweep.
+_FEWEST_LISTED = 4
 
 
 @dataclass
@@ -28,6 +31,23 @@ class Block:
     title: str
     setpoint: dict[str, float]
     rows: list[Row] = field(default_factory=list)
+
+
+def upright(rows: list[Row]) -> list[Row]:
+    """A table that has a row for the frequencies and one for each entry, turned into columns."""
+    lines = [
+        row
+        for row in rows
+        if len(row.cells) > 2 and not is_comment(row) and is_number(row.cells[1])
+    ]
+    names = [heading(text_at(row, 0)) for row in lines[:100] if not is_number(row.cells[0])]
+    entries = [name.text for name in names if name.entry]
+    if not any(name.frequency for name in names) or not len(entries) == len(set(entries)) >= 4:
+        return rows
+    turned = zip_longest(*(row.cells for row in lines), fillvalue="")
+    numbers = {row.line for row in lines}
+    titles = [row for row in rows if row.line not in numbers]
+    return titles + [Row(lines[0].line, cells) for cells in turned if any(c != "" for c in cells)]
 
 
 def blocks_of(rows: Iterable[Row], clues: Clues) -> Iterator[Block]:
@@ -69,6 +89,14 @@ def absorbed(rows: Sequence[Row], clues: Clues) -> dict[str, float]:
     """Take in what lines of text state, and report the rest. Returns any operating point."""
     setpoint: dict[str, float] = {}
     for row in rows:
+        if listed := _listed_frequencies(row):
+            if clues.listed_frequencies not in (None, listed):
+                raise PnpcertError(
+                    f"line {row.line} lists other frequencies than a line above it: "
+                    "give each table a column of frequencies"
+                )
+            clues.listed_frequencies = listed
+            continue
         with located(f"line {row.line}"):
             stated = statements.in_row(texts(row))
             understood = [statements.absorb(key, value, clues, setpoint) for key, value in stated]
@@ -77,17 +105,29 @@ def absorbed(rows: Sequence[Row], clues: Clues) -> dict[str, float]:
     return setpoint
 
 
+def _listed_frequencies(row: Row) -> tuple[tuple[float, ...], str | None] | None:
+    """The numbers and the unit of a line such as '# frequencies [Hz]: 1, 2, 5, 10'."""
+    name, *rest = re.split("[:=]", " ".join(texts(row)).lstrip("#%!/ "), maxsplit=1)
+    items = re.split(r"[,;\s]+", "".join(rest).strip("[]() ,;"))
+    if len(items) < _FEWEST_LISTED or not heading(name).frequency or heading(name).tags:
+        return None
+    try:
+        return tuple(map(float, items)), heading(name).frequency_unit
+    except ValueError:
+        return None
+
+
 def _as_title(row: Row) -> str:
     return " ".join(map(str, row.cells)).strip("#%!/ ")
 
 
-def _is_comment(row: Row) -> bool:
+def is_comment(row: Row) -> bool:
     first = str(row.cells[0])
     return first.startswith(_COMMENT) and not _SPREADSHEET_ERROR.fullmatch(first)
 
 
 def _is_data(row: Row, block: Block | None) -> bool:
-    if _is_comment(row):
+    if is_comment(row) or (block is None and _listed_frequencies(row)):
         return False
     if block is None:
         count = sum(map(is_number, row.cells))

@@ -3,6 +3,7 @@
 import re
 import shlex
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from pnpcert.scans.tables.spelling import words_of
 
 # Any other word beside a frequency may be a unit or a scale, such as MHz, pu or log.
 _HARMLESS = {
-    "axis", "data", "excitation", "inj", "injected", "injection", "list", "pert", "perturbation",
+    "axis", "excitation", "inj", "injected", "injection", "list", "pert", "perturbation",
     "points", "scan", "sweep", "test", "vec", "vector", "frame", "abc", "ab", "stationary",
     "alpha", "beta", "alphabeta", "pos", "positive", "neg", "negative", "seq", "sequence",
     "mirror", "coupled",
@@ -24,6 +25,7 @@ _HARMLESS = {
 _SCALES = {"k", "m", "kilo", "log", "log10", "ln", "ghz", "mhz", "kradps", "pu", "rpm"}
 # The two frequencies of a sequence scan: the injected one, and its mirror about the nominal one.
 _POSITIVE, _NEGATIVE = r"fp(os)?(k?hz)?|pos|positive", r"fn(eg)?(k?hz)?|neg|negative|mirror|coupled"
+_INJECTED = rf"{_POSITIVE}|f?(inj|pert)\w*"
 # Two columns of the same frequencies may differ by this share, for their printed digits.
 _AGREEMENT = 1e-3
 
@@ -34,7 +36,9 @@ def frequencies_of(columns: Sequence[Column], count: int, frame: str | None, clu
     if not named:
         return _supplied(columns, count, clues)
     if clues.given("frequencies") is not None:
-        clues.note("The file has its own frequencies, so those of --frequencies were not used.")
+        clues.note(supplied_frequencies.OWN_FREQUENCIES)
+    if clues.listed_frequencies:
+        clues.note("It has a column of frequencies, so the list above the table was not used.")
     positive, negative = ([c for c in named if _says(c.heading, w)] for w in (_POSITIVE, _NEGATIVE))
     stationary = [column for column in named if column.heading.frame == "stationary"]
     rotating = [
@@ -49,18 +53,22 @@ def frequencies_of(columns: Sequence[Column], count: int, frame: str | None, clu
             "add a column fp with that of the positive sequence, or one with the dq frame's"
         )
     chosen = rotating or positive or stationary
+    if len(chosen) > 1:  # each entry or trace may have a column of its own, and all must agree
+        chosen = [column._replace(heading=_without_owner(column.heading)) for column in chosen]
     chosen = [column for column in chosen if not column.heading.tags] or chosen
     name = chosen[0].heading.text
+    if frame == "sequence" and not says_dq and _has_mirror(chosen[0], columns, count, clues):
+        return _in_hertz(chosen[0], count, clues)
     if says_dq:
         clues.state("frequency_frame", "dq")
-    elif chosen[0].heading.frame == "stationary":
+    elif "stationary" in (chosen[0].heading.frame, clues.stated("frequency_frame")):
         if frame is None:
             raise PnpcertError(
                 f"{name!r} is a stationary-frame frequency, so the matrix may be in that frame "
                 "too: export the scan in the dq frame, or name its entries by their axes"
             )
         clues.state("frequency_frame", "stationary")
-    elif frame == "sequence" and not rotating and not _frame_is_known(clues):
+    elif frame == "sequence" and _says(chosen[0].heading, _INJECTED) and not _frame_is_known(clues):
         raise PnpcertError(
             f"{name!r} may be the frequency of the positive sequence or of the dq frame: pass "
             "--frequency-frame stationary with --f0, or --frequency-frame dq"
@@ -78,6 +86,11 @@ def frequencies_of(columns: Sequence[Column], count: int, frame: str | None, clu
 
 def _says(heading: Heading, pattern: str) -> bool:
     return any(re.fullmatch(pattern, word) for word in words_of(heading.text[:200]))
+
+
+def _without_owner(heading: Heading) -> Heading:
+    tags = (tag for tag in heading.tags if not re.fullmatch(r"[dqpn]{2}|\d|[12]{2}", tag))
+    return replace(heading, tags=tuple(tags))
 
 
 def _frame_is_known(clues: Clues) -> bool:
@@ -113,18 +126,47 @@ def _in_hertz(column: Column, count: int, clues: Clues) -> Array:
     return values.real * HERTZ[clues.settle("frequency_unit", "Hz", stated=unit)]
 
 
-def _from_both_sequences(positive: Column, negative: Column, count: int, clues: Clues) -> Array:
-    """fp = f + f0 and fn = f - f0, whose sign a file may drop or reverse, give f0 too."""
-    fp, fn = (_in_hertz(column, count, clues) for column in (positive, negative))
+def _nominal_between(fp: Array, fn: Array) -> float | None:
+    """The f0 for which fp = f + f0 and fn = f - f0, whose sign a file may drop or reverse."""
     printed = 1e-4 * np.abs(fp) + 0.011
     lowest = np.abs(fp).argsort()[:2]
     for twice_f0 in (*(fp - fn)[lowest], *(fp + fn)[lowest]):
         if twice_f0 > 1 and (np.abs(np.abs(fp - twice_f0) - np.abs(fn)) <= printed).all():
-            f0_hz, said = twice_f0 / 2, clues.stated("f0_hz") or clues.given("f0_hz")
-            near = next((f for f in (said, 50.0, 60.0) if f and abs(f - f0_hz) < 0.02), None)
-            clues.state("f0_hz", near or round(float(f0_hz), 2))
+            return float(twice_f0 / 2)
+    return None
+
+
+def _usual_nominal(f0_hz: float, clues: Clues) -> float | None:
+    usual = (clues.stated("f0_hz"), clues.given("f0_hz"), 50.0, 60.0)
+    return next((each for each in usual if each and abs(each - f0_hz) < 0.02), None)
+
+
+def _has_mirror(first: Column, columns: Sequence[Column], count: int, clues: Clues) -> bool:
+    """Whether a column of any name mirrors this one about f0, which makes it the injection's."""
+    hertz = HERTZ[first.heading.frequency_unit or clues.given("frequency_unit") or "Hz"]
+    fp = hertz * first.values().real
+    for other in columns:
+        if other.heading.entry or other.heading.text == first.heading.text:
+            continue
+        try:
+            fn = hertz * other.values().real
+        except PnpcertError:  # a column of words is no frequency
+            continue
+        between = _nominal_between(fp, fn) if len(fp) == len(fn) == count > 1 else None
+        if f0_hz := between and _usual_nominal(between, clues):
+            clues.account_for([other.heading.text])
+            clues.state("f0_hz", f0_hz)
             clues.state("frequency_frame", "stationary")
-            return fp
+            return True
+    return False
+
+
+def _from_both_sequences(positive: Column, negative: Column, count: int, clues: Clues) -> Array:
+    fp, fn = (_in_hertz(column, count, clues) for column in (positive, negative))
+    if f0_hz := _nominal_between(fp, fn):
+        clues.state("f0_hz", _usual_nominal(f0_hz, clues) or round(f0_hz, 2))
+        clues.state("frequency_frame", "stationary")
+        return fp
     raise PnpcertError(
         f"the columns {quoted([positive.heading.text, negative.heading.text])} are not twice the "
         "nominal frequency apart, as those of one coupled pair are: export the dq scan"
@@ -132,7 +174,7 @@ def _from_both_sequences(positive: Column, negative: Column, count: int, clues: 
 
 
 def _supplied(columns: Sequence[Column], count: int, clues: Clues) -> Array:
-    if clues.given("frequencies") is not None:
+    if clues.listed_frequencies or clues.given("frequencies") is not None:
         return supplied_frequencies.in_hertz(count, clues)
     others = [c.heading.text for c in columns if c.heading.text and not c.heading.entry]
     remedy = "pass --frequencies with a list such as 1,2,5, a file, log:LO:HI or lin:LO:HI"

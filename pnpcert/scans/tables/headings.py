@@ -62,6 +62,8 @@ def _any_of(*vocabularies: Iterable[str]) -> str:
     return "|".join(sorted(names, key=len, reverse=True))
 
 
+# A heading's own scale, such as x1000 or 1e-3, does not say whether to multiply or to divide.
+_FACTOR = r"\b1[eE][-+]?\d|[x×*/]\s*10{2,}\b|\b10\s*\^"
 _PAIR = r"(?:dc|d|q){2}|(?:dc|p|n){2}|[pm]{2}|[dqpn]0|0[dqpn]"
 # The order in which the pieces of a heading run together when nothing parts them.
 _WORD = (
@@ -109,7 +111,9 @@ def heading(text: str) -> Heading:
 
 
 def _sign(text: str) -> int | None:
-    if re.search(r"(?i)[(|]\s*[-−]\s*[yz]|1\s*/\s*\(?[yz]|conj|[dq]\s*\^|inv\(", text):
+    if re.search(r"(?i)[(|]\s*[-−]\s*[yz]|1\s*/\s*\(?[yz]|conj|[dq]\s*\^|inv\(", text) or re.search(
+        _FACTOR, text
+    ):
         return None
     return -1 if re.match(r"\s*[-−]\s*[^\s-]", text) else 1
 

@@ -49,7 +49,7 @@ def another_thing(names: Sequence[str]) -> str | None:
     has_frequency = any(re.match("f|hz|omega|w$", word) for each in words for word in each)
     for pattern, needed, cause in _OTHER_THINGS:
         count = sum(any(re.fullmatch(pattern, word) for word in each) for each in words)
-        if count >= needed and not (needed == 1 and has_frequency):
+        if count >= needed and not (needed == 1 and (has_frequency or len({*names}) == 1)):
             return f"{cause} (it has {quoted(filter(None, names))})"
     return None
 
@@ -64,6 +64,11 @@ def no_matrix(columns: Sequence[Column], groups: Sequence[Sequence[Column]], clu
         values = [each for each in headings if each.quantity or each.part]
         # One complex value takes one column, or one for each of its forms.
         if values and len({each.part for each in values}) == len(values) > len(headings) - 4:
+            if len([each for each in headings if each.tags and each not in values]) == 2:
+                return (
+                    "each row holds one value, and no column says of which entry (they are "
+                    f"{seen}): if two give its axes, name them with --columns row=NAME,col=NAME"
+                )
             return f"{SCALAR}, with columns for all four entries (the columns are {seen})"
         return f"no column names an entry of a 2x2 matrix (they are {seen}): {remedy}"
     group = max(groups, key=len)

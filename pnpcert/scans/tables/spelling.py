@@ -5,9 +5,12 @@ import unicodedata
 
 _FILLERS = {
     "part", "value", "values", "of", "in", "unwrapped", "wrapped", "linear", "lin", "matrix",
+    "data", "response",
 }  # fmt: skip
-# A current or a voltage on one axis, such as Id, Δv_q or V(d).
-_SIGNAL = r"(?:δ|delta[ _]?)?([ivu])(?:[_ ]?(dc|[dqpn0])|\((dc|[dqpn0])\))"
+# A current or a voltage on one axis, such as Id, Δv_q, i_gd or V(d).
+_SIGNAL = (
+    r"(?:δ|delta[ _]?|d)?([ivu])(?:_?(?:g|c|o|pcc|poc))?(?:[_ ]?(dc|[dqpn0])|\((dc|[dqpn0])\))"
+)
 
 
 def plain(text: str) -> str:
@@ -17,6 +20,7 @@ def plain(text: str) -> str:
 
 def words_of(text: str) -> list[str]:
     text = re.sub(r"M(?=[ΩΩ]|[Oo]hm)", "mega", text.replace("º", "°").replace("˚", "°"))
+    text = text if text.isupper() else re.sub(r"\bMS\b", "megas", text)
     text = re.sub(r"(?<=[a-z])(?=[YZ][a-z_\d])|(?<=[a-z]{2})(?=[A-Z][a-z]{2})", " ", text)
     text = re.sub(r"^\W*ω(?=\s*($|[(\[/_,]))", "omega", text)
     text = unicodedata.normalize("NFKD", text).lower()

@@ -52,8 +52,17 @@ _PHRASES = [
     ("q_axis", r"\bq[- _]?axis (?:is )?(lags|lagging|leads|leading)|\bq (lags|leads) d\b"),
     ("current", r"\bcurrents? (?:is |are )?(?:positive |flowing )?((?:into|out of) the \w+)"),
     ("frame", r"^(?!.*\bdq\b).*modified[- ](sequence)"),
-    ("frame", r"^(?!.*\bdq\b).*(stationary|alpha.?beta|αβ)[- ](?:frame|domain|admit|imped)"),
+    (
+        "frame",
+        r"^(?!.*\bdq\b|.*frequenc\w+ (?:\w+ ){0,3}stationary)"
+        r".*(stationary|alpha.?beta|αβ)[- ](?:frame|domain|admit|imped)",
+    ),
     ("frequency_unit", r"\bfrequenc(?:y|ies) (?:is |are )?in ([kmg]?hz|k?rad/s|p\.?u\b|rpm)"),
+    ("frequency_unit", r"^frequenc(?:y|ies) ?[(\[](\w*hz|\w*rad/s)[)\]]$"),
+    (
+        "frequency_frame",
+        r"(stationary)(?:[- ]frame)? frequenc|frequenc\w+ (?:\w+ ){0,3}(stationary)",
+    ),
     ("frame_angle_deg", r"\bvoltage (?:is |lies )?(?:on|aligned (?:with|to)) (?:the )?(q)\b"),
     ("frame_angle_deg", r"\b(q)[- _]?axis (?:is )?aligned (?:with|to) (?:the )?(?:\w+ )?voltage"),
     ("unit", r"(?:values|admittances?|impedances?) (?:(?:are )?in |[(\[])([^\s)\]]+)"),
@@ -130,7 +139,7 @@ def absorb(key: str | None, value: object, clues: Clues, setpoint: dict[str, flo
     elif key in ("q_axis", "frequency_frame"):
         allowed = " or ".join(dict.fromkeys(_CHOICES[key].values()))
         raise PnpcertError(f"{key} is stated as {text!r:.40}: write {allowed}")
-    elif key == "axis_order":
+    elif key == "axis_order" and re.search(r"(?i)\b(dc|[dqpn0_])+\b", text):
         clues.state(key, axis_order.normalised(text))
     elif key == "unit" and unit in UNITS:
         clues.state("column_unit", unit)

@@ -14,7 +14,7 @@ from pnpcert.core.safe_text import from_csv_cell
 from pnpcert.scans.clues import Clues, RawPoint, quoted
 from pnpcert.scans.tables import grouping, pivoting, refusals, statements
 from pnpcert.scans.tables.assembly import assemble
-from pnpcert.scans.tables.blocks import Block, blocks_of
+from pnpcert.scans.tables.blocks import Block, blocks_of, upright
 from pnpcert.scans.tables.cells import Row, decimal_mark, is_number, numbers, text_at
 from pnpcert.scans.tables.columns import NAME_THEM, Column
 from pnpcert.scans.tables.header_rows import texts
@@ -22,6 +22,8 @@ from pnpcert.scans.tables.headings import heading
 from pnpcert.scans.tables.spelling import plain
 
 Sheet = tuple[str, list[Block]]
+# This many rows show what a sheet is.
+_START = 300
 
 
 def read_sheets(sheets: Sequence[tuple[str, Iterable[Row]]], clues: Clues) -> list[RawPoint]:
@@ -32,7 +34,9 @@ def read_sheets(sheets: Sequence[tuple[str, Iterable[Row]]], clues: Clues) -> li
     starts: dict[str, list[Row]] = {}
     for name, rows in _wanted(sheets, clues):
         with located(name and f"sheet {name!r}"):
-            starts[name] = list(islice(rest := iter(rows), 300))
+            starts[name] = list(islice(rest := iter(rows), _START))
+            if len(starts[name]) < _START:
+                starts[name] = upright(starts[name])
             blocks = _with_titled_entries(list(blocks_of(chain(starts[name], rest), clues)), clues)
             parted.append((name, [pivoting.widened(block, clues) for block in blocks]))
     parted = _with_entry_sheets(parted, clues)

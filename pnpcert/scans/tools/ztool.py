@@ -14,6 +14,7 @@ import numpy as np
 from pnpcert.core import limits
 from pnpcert.core.errors import PnpcertError
 from pnpcert.scans.clues import REFERENCE, Clues, RawPoint, quoted
+from pnpcert.scans.tables.blocks import absorbed, is_comment
 from pnpcert.scans.tables.cells import Row, decimal_mark, is_number, numbers
 from pnpcert.scans.tables.headings import HERTZ, heading
 
@@ -53,9 +54,14 @@ def _other_output(header: Row) -> str | None:
     return next((what for form, what in _OTHER_OUTPUTS.items() if re.fullmatch(form, line)), None)
 
 
-def matches(start: Sequence[Row]) -> bool:
-    """Whether the first two rows are one of the tool's headers over numbers in its form."""
-    if len(start) < 2 or not _names(start[0]):
+def header_place(start: Sequence[Row]) -> int | None:
+    """Where the tool's header is among a file's first rows: someone may have added a title."""
+    return next((k for k in range(len(start) - 1) if _matches(start[k : k + 2])), None)
+
+
+def _matches(start: Sequence[Row]) -> bool:
+    """Whether two rows are one of the tool's headers over numbers in its form."""
+    if not _names(start[0]) or is_number(start[0].cells[0]):
         return False
     (first, *names), width = _names(start[0]), len(_names(start[1]))
     is_complex = "j" in str(start[1].cells[0]) and is_number(start[1].cells[0])
@@ -70,15 +76,18 @@ def matches(start: Sequence[Row]) -> bool:
     return is_complex and (is_ports or _all(_ENTRY, names) or _all(_PLOTTED, names) or width == 2)
 
 
-def read(rows: Iterable[Row], clues: Clues) -> list[RawPoint]:
-    table = []
-    for row in rows:
-        table.append(row)
+def read(rows: Iterable[Row], titles: int, clues: Clues) -> list[RawPoint]:
+    """`titles` is the number of rows above the header."""
+    table: list[Row] = []
+    remarks: list[Row] = []
+    for k, row in enumerate(rows):
+        (remarks if k < titles or (table and is_comment(row)) else table).append(row)
         limits.at_most(len(table) - 1, limits.SAMPLES, "samples or more at one operating point")
     if len(table) < 2 or is_number(table[0].cells[0]):
         raise PnpcertError("a Z-tool file has one header line, then rows of numbers: drop --format")
     if what := _other_output(table[0]):
         raise PnpcertError(f"this Z-tool file holds {what}, not a dq scan: {_USE_THE_SCAN}")
+    setpoint = absorbed(remarks, clues)
     names, body = _names(table[0])[1:], table[1:]
     axes, size = _axes(names)
     _recognise(names, axes, clues)
@@ -93,9 +102,15 @@ def read(rows: Iterable[Row], clues: Clues) -> list[RawPoint]:
     if hz.imag.any() or not np.isfinite(hz).all():
         raise PnpcertError("the first column is not a real frequency: export the scan again")
     matrices = np.stack(entries, axis=-1).reshape(-1, size, size)
-    unit = clues.settle("frequency_unit") if clues.given("frequency_unit") else "Hz"
+    said = clues.given("frequency_unit") or clues.stated("frequency_unit")
+    unit = clues.settle("frequency_unit") if said else "Hz"
+    if clues.stated("column_unit") not in (None, "s", "siemens"):
+        raise PnpcertError(
+            "a line above it states a unit that Z-tool does not write: convert the values to "
+            "siemens or per unit, delete that line, and pass --unit"
+        )
     frame = "sequence" if axes and "p" in axes else "dq"
-    return [RawPoint(hz.real * HERTZ[unit], matrices, frame=frame, axes=axes)]
+    return [RawPoint(hz.real * HERTZ[unit], matrices, frame=frame, axes=axes, setpoint=setpoint)]
 
 
 def _axes(names: Sequence[str]) -> tuple[tuple[str, ...] | None, int]:
