@@ -57,7 +57,8 @@ def verify(path: files.PathLike, standard: Standard | files.PathLike | None = No
 
 def _standard(document: dict[str, Any], is_the_given_one: bool) -> Verification:
     standard = standard_file.from_document(document)
-    claim = f"Every line of R/X {as_text.interval(standard.rx)} passes on every segment."
+    rx = as_text.interval(standard.rx)
+    claim = f"Every line of R/X {rx} passes on every segment of the standard {standard.name!r}."
     problems = [] if is_the_given_one else ["It is another standard than the one given with --m."]
     try:
         line_margin(standard)
@@ -69,8 +70,9 @@ def _standard(document: dict[str, Any], is_the_given_one: bool) -> Verification:
 def _proof(proof: proofs.Proof, folder: Path) -> Verification:
     intervals = [each.interval_hz for each in proof.contradictions]
     ratio = "" if proof.min_scr is None else f", at a short-circuit ratio of {proof.min_scr:g}"
+    types = as_text.listed([record.name for record in proof.devices], most=8)
     claim = (
-        f"No one multiplier serves these types and lines at {as_text.hertz(intervals)}, for R/X "
+        f"No one multiplier serves {types} and the lines at {as_text.hertz(intervals)}, for R/X "
         f"{as_text.interval(closed(proof.rx))} and {as_text.angles(proof.angle_spread_deg)}"
         f"{ratio}. "
         "It takes the scans, and the straight lines between their samples, as exact."

@@ -80,9 +80,9 @@ def summary(certificate: Certificate, job: Job) -> str:
     sentences = [certificate.synthesis.message] if certificate.synthesis else []
     if standard and len(results) == 1:
         headline = meaning.headline(results[0], standard)
-        sentences += [f"{headline.capitalize()}."] if headline else []
+        ratio = f", and is {headline}" if headline else ""
         standing = _STANDING[certificate.verdict]
-        sentences.append(f"{results[0].name} {standing} the standard “{standard.name}”.")
+        sentences.append(f"{results[0].name} {standing} the standard “{standard.name}”{ratio}.")
     elif standard:
         tally = facts.tally(result.verdict for result in results)
         sentences.append(f"Against the standard “{standard.name}”: {tally}.")

@@ -21,6 +21,8 @@ from pnpcert.report.plot_axes import WIDE, frequency_axis, shade, signed_axis
 # More dots than this would only hide the line, and swell the file.
 _MOST_DOTS = 250
 _LONGEST_NAME = 22
+# The characters in a row of a wide figure's legend, where each key takes about seven.
+_LEGEND_LENGTH = 115
 # Beyond this a linear scale would hide the few units around zero, which matter most.
 _LINEAR_STRENGTH = 12
 
@@ -117,7 +119,10 @@ def conflict_plot(devices: Sequence[Device], record: SynthesisRecord, width: flo
 
 
 def _with_legend(drawn: Figure) -> bytes:
-    columns = 4 if drawn.get_figwidth() == WIDE else 2
+    labels = drawn.axes[0].get_legend_handles_labels()[1]
+    fits_in_one_row = sum(len(label) + 7 for label in labels) < _LEGEND_LENGTH
+    columns = max(len(labels), 1) if fits_in_one_row else 4
+    columns = columns if drawn.get_figwidth() == WIDE else 2
     drawn.legend(ncols=columns, loc="outside upper right", columnspacing=1.2, handlelength=1.4)
     return rendered(drawn, "figure.svg")
 
