@@ -30,7 +30,10 @@ _ROUNDS = 25
 def cure(
     terms: Terms, conditions: Sequence[Condition], types: Sequence[TypeRecord], progress: Progress
 ) -> Cure | str:
-    """The smallest cure by one of the formers among `types`, or the reason why there is none."""
+    """The smallest cure by one of the formers among `types`, or the reason why there is none.
+
+    `conditions` come with the least margin first.
+    """
     matrix = terms.matrix
     short = [c for c in conditions if matrix.proved(stressed(c.strengths, TARGET)) is None]
     segments = [each.segment for each in short]
@@ -46,10 +49,11 @@ def cure(
     if (needed := max(matrix.weak_patterns(each.strengths) for each in short)) > MOST_SITES:
         return f"The shortfall is widespread: it would take formers at {needed:,} buses or more."
     rows, stiffness = _sites(matrix, short, progress)
-    reduced = [_reduced(matrix, each, rows, stiffness) for each in short]
-    blocks = [block for block in reduced if block is not None]
-    if len(blocks) < len(short):
-        return f"The shortfall is widespread: formers at {len(rows)} buses would not cure it."
+    blocks = []
+    for each in short:
+        if (block := _reduced(matrix, each, rows, stiffness)) is None:
+            return f"The shortfall is widespread: formers at {len(rows)} buses would not cure it."
+        blocks.append(block)
     plans = []
     for former in able:
         gives = strengths_of(former)[segments]
@@ -68,21 +72,15 @@ def _sites(
     gross = np.max([matrix.gross(each.strengths) for each in short], axis=0)
     rows: list[int] = []
     stiffness = np.zeros(matrix.buses)
-    pending = [(0.0, k) for k in range(len(short))]
-    while pending and len(rows) < MOST_SITES:
-        progress("Seeking a cure", len(rows) / MOST_SITES)
-        # A margin only rises as buses are made stiff, so an old one is a bound.
-        pending.sort()
-        k = pending.pop(0)[1]
-        margin, mode = estimated_margin(matrix, short[k].strengths, stiffness)
-        if margin > _STIFF_TARGET and rows:
-            continue
-        if not pending or margin <= pending[0][0]:
+    for each in short:
+        stiff_target = stressed(each.strengths, _STIFF_TARGET)
+        while len(rows) < MOST_SITES and matrix.proved(stiff_target, stiffness) is None:
+            progress("Seeking a cure", len(rows) / MOST_SITES)
+            mode = estimated_margin(matrix, each.strengths, stiffness).mode
             if mode is None or (row := int(np.abs(mode).argmax())) in rows:
-                continue
+                break
             rows.append(row)
-            stiffness[row] = _STIFF * (gross[row] or gross.max())
-        pending.append((margin, k))
+            stiffness[row] = _STIFF * (gross[row] or gross.max() or 1.0)
     return rows, stiffness
 
 

@@ -78,7 +78,7 @@ def study(
         takers = weakest.taken_by(terms, conditions[worst].strengths, mode)
     offered, remedy = [*types, *([hosted] if hosted else [])], None
     if verdict != "certified" and is_known and seeks_cure:
-        remedy = cure(terms, conditions, offered, progress)
+        remedy = cure(terms, [conditions[k] for k in np.argsort(values)], offered, progress)
     hosting_mva, hosting, after_outages = None, None, None
     if hosted:
         hosting_mva, hosting = hosting_capacity(
