@@ -16,14 +16,7 @@ from pnpcert.report.terminal import Page, progress_bar
 
 
 @click.command("region")
-@click.option(
-    "--m",
-    "paths",
-    type=shared.FILE,
-    multiple=True,
-    metavar="STANDARD",
-    help="A standard to draw; repeat for more.",
-)
+@shared.standard_option(required=False, multiple=True, help="A standard to draw; repeat for more.")
 @click.option(
     "--angle-spread",
     "spreads",
@@ -63,7 +56,7 @@ from pnpcert.report.terminal import Page, progress_bar
 @shared.plot
 @shared.workers
 def command(
-    paths: Sequence[Path],
+    standards: Sequence[Path],
     spreads: Sequence[float],
     rx: tuple[float, float],
     band: tuple[float, float],
@@ -89,28 +82,28 @@ def command(
     from pnpcert.paper.study_case import read_case
     from pnpcert.synthesis.inequalities import Request
 
-    outputs = Outputs(json_path, plot).refuse_overwriting(paths)
-    standards = [read_standard(path) for path in paths]
-    f0_hz, *others = {standard.f0_hz for standard in standards} or {50.0}
+    outputs = Outputs(json_path, plot).refuse_overwriting(standards)
+    drawn = [read_standard(path) for path in standards]
+    f0_hz, *others = {standard.f0_hz for standard in drawn} or {50.0}
     faults = scope_faults(f0_hz, rx, band, 0) + ["the standards differ in f0_hz"] * bool(others)
     if faults:
         raise PnpcertError("; ".join(faults))
     plane = Plane(
         Droop(f0_hz=f0_hz, rc=coupling[0], xc=coupling[1]),
-        standards,
+        drawn,
         [] if no_synthesis else [Request(f0_hz, rx, band, spread) for spread in spreads],
         (read_case(IEEE39, 200.0), placements, seed) if placements else None,
     )
     with workers(jobs, dask), progress_bar() as progress:
-        found = regions(plane, rays, progress)
-    outputs.add_json(json_path, {"regions": found})
+        areas = regions(plane, rays, progress)
+    outputs.add_json(json_path, {"regions": areas})
     if plot:
         from pnpcert.report.paper_plots import region_plot
 
-        outputs.add(plot, lambda path: region_plot(found, path))
+        outputs.add(plot, lambda path: region_plot(areas, path))
     page = Page()
     page.heading(
         "Regions", "of the droop plane, as shares of the area inside the stiff-source limit"
     )
-    page.table([[each.name, f"{each.area_share:.1%}"] for each in found])
+    page.table([[each.name, f"{each.area_share:.1%}"] for each in areas])
     outputs.finish(page)

@@ -79,7 +79,7 @@ def command(
 ) -> int:
     """Place devices at random on a network, and find its modes.
 
-    CASE is ieee39, or a MATPOWER .m or .mat file. Exit 1 means that a placement was unstable.
+    CASE is ieee39, or a MATPOWER, PSS/E or CGMES file. Exit 1 means that a placement was unstable.
 
     \b
     Example:

@@ -116,6 +116,18 @@ class Grid:
             if any(self.branches[k].kind in SERIES_KINDS for k in indices)
         }
 
+    @cached_property
+    def beside_stiff_bus(self) -> Array:
+        """For each bus, whether a line or a transformer joins it to a stiff one."""
+        each = self.columns
+        is_series = np.array([b.kind in SERIES_KINDS for b in self.branches], dtype=bool)
+        held = (
+            (each.start == GROUND)
+            | (each.end == GROUND)
+            | ((each.third == GROUND) & (each.coupling != 0))
+        )
+        return abs(self.incidence) @ (is_series & held).astype(float) > 0
+
     def without(self, element: str) -> "Grid":
         """The grid after an outage. Its buses stay as they are."""
         return Grid(self.buses, [b for b in self.branches if b.element != element], self.f0_hz)

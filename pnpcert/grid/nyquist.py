@@ -23,7 +23,7 @@ from pnpcert.grid.exact.tracking import tracked
 Stability = Literal["stable", "unstable", "inconclusive"]
 Progress = Callable[[str, float], None]
 
-_MODES_LISTED = 8
+_MODES_LISTED = 5
 _WELL_DAMPED = 0.8
 """Beyond this damping ratio a mode hardly shows on the axis, so only a critical one is listed."""
 _SHARES_LISTED = 10
@@ -80,8 +80,8 @@ class Count(NamedTuple):
     """Doubts that a certificate for the band would settle."""
     other: list[Doubt]
     """Doubts about the count that it would not."""
-    above: list[Doubt]
-    """Activity above the band. It leaves a mode found inside the band unstable."""
+    beyond: list[Doubt]
+    """Activity outside the band. It leaves a mode found inside the band unstable."""
     warnings: list[str]
     steps: Array | None
 
@@ -89,7 +89,7 @@ class Count(NamedTuple):
     def verdict(self) -> Stability:
         if self.inside or self.other:
             return "inconclusive"
-        return "unstable" if self.pairs else "inconclusive" if self.above else "stable"
+        return "unstable" if self.pairs else "inconclusive" if self.beyond else "stable"
 
 
 def silent(stage: str, share: float) -> None:
@@ -107,7 +107,8 @@ def nyquist(
 def count_modes(system: System, progress: Progress = silent) -> Count:
     if faults := doubts.unusable(system):
         return Count(None, [], faults, [], [], None)
-    above, warnings = doubts.above_the_band(system)
+    beyond, warnings = doubts.above_the_band(system)
+    beyond += doubts.below_the_band(system)
     active, passive = edges.stretches(system)
     try:
         track = tracked(system, active, partial(progress, "Counting unstable modes"))
@@ -115,7 +116,7 @@ def count_modes(system: System, progress: Progress = silent) -> Count:
         low, high = (edges.edge(system, hz, hz in np.ravel(passive)) for hz in system.band)
     except np.linalg.LinAlgError:
         fault = Doubt("The network's matrix is singular: a mode lies on the axis itself.")
-        return Count(None, [], [fault], above, warnings, None)
+        return Count(None, [], [fault], beyond, warnings, None)
     inside = doubts.near_the_axis(system, track)
     other = [
         doubts.beyond_an_edge(system, k) for k, each in enumerate((low, high)) if not each.is_clear
@@ -128,7 +129,7 @@ def count_modes(system: System, progress: Progress = silent) -> Count:
             other.append(
                 Doubt("The count is negative: a device is unstable alone, or the band is short.")
             )
-    return Count(pairs, inside, other, above, warnings, track.steps)
+    return Count(pairs, inside, other, beyond, warnings, track.steps)
 
 
 def described(
@@ -144,6 +145,9 @@ def described(
     if count.steps is not None:
         hz = modal.survey_frequencies(system, count.steps)
         modes = modal.modes_near_the_axis(system, hz, partial(progress, "Finding the modes"))
+        if slow := [mode.s.real for mode in modes if not mode.in_band]:
+            count = count._replace(beyond=[*count.beyond, doubts.slow_mode(system, max(slow))])
+            modes = [mode for mode in modes if mode.in_band]
     if count.steps is not None and with_margin:
         peaks = np.array([mode.s.imag / (2 * np.pi) for mode in modes])
         hz = np.union1d(hz[::2], [*peaks.clip(*system.band), system.band[1]])
@@ -158,27 +162,41 @@ def described(
     if count.verdict == "unstable" and critical and critical.s.real <= 0:
         warnings.append("The growing modes were counted, but could not be located.")
         critical = None
-    open_doubts = count.inside + count.other + count.above
-    if count.verdict != "inconclusive":
+    open_doubts = count.inside + count.other + count.beyond
+    verdict = count.verdict
+    pairs = None if verdict == "inconclusive" else count.pairs
+    if verdict == "inconclusive" and any(mode.surely_grows for mode in modes):
+        verdict = "unstable"
+        warnings.append("A growing mode is located beyond doubt, but their number is not known.")
+    if verdict != "inconclusive":
         warnings, open_doubts = warnings + [doubt.sentence for doubt in open_doubts], []
-    ringing = [mode for mode in modes if _damping_ratio(mode) < _WELL_DAMPED]
-    listed = sorted(ringing, key=_damping_ratio)[:_MODES_LISTED]
-    if critical and not any(mode is critical for mode in listed):
-        listed = [*listed[: _MODES_LISTED - 1], critical]
     return Nyquist(
-        verdict=count.verdict,
+        verdict=verdict,
         band_hz=system.band,
-        unstable_pairs=None if open_doubts else count.pairs,
+        unstable_pairs=pairs,
         critical_hz=critical.s.imag / (2 * np.pi) if critical else None,
         critical_growth_per_s=critical.s.real if critical else None,
         rescan_hz=sorted({hz for doubt in open_doubts for hz in doubt.rescan_hz}),
         notes=list(dict.fromkeys(doubt.sentence for doubt in open_doubts)),
         warnings=warnings,
         participation=_device_shares(system, critical, bus_names) if critical else [],
-        modes=[_mode(system, mode, bus_names) for mode in listed],
+        modes=[
+            _mode(system, mode, bus_names) for mode in _listed(modes, critical, system.grid.f0_hz)
+        ],
         error_margin=margin,
         error_margin_hz=margin_hz,
     )
+
+
+def _listed(
+    modes: list[modal.FoundMode], critical: modal.FoundMode | None, f0_hz: float
+) -> list[modal.FoundMode]:
+    """The least damped of all, the least damped control modes, and the critical one."""
+    ranked = sorted(modes, key=_damping_ratio)
+    ringing = [mode for mode in ranked if _damping_ratio(mode) < _WELL_DAMPED]
+    slow = [mode for mode in ringing if mode.s.imag <= 2 * np.pi * modal.CONTROL_RANGE * f0_hz]
+    chosen = {mode.s for mode in ringing[:_MODES_LISTED] + slow[:_MODES_LISTED]}
+    return [mode for mode in ranked if mode.s in chosen or mode is critical]
 
 
 def _growth(mode: modal.FoundMode) -> float:

@@ -56,6 +56,10 @@ class Operated:
         return [_device(network, each).points[each.point or 0] for each in network.placements]
 
     @property
+    def far_devices(self) -> int:
+        return sum((state.distance_pu or 0) > NEAR_PU for state in self.states)
+
+    @property
     def widest_band(self) -> Band:
         """What all scans share. Models alone are judged up to where all of them are passive."""
         points = list(dict.fromkeys(self.points))
@@ -138,10 +142,9 @@ def operated(network: Network) -> Operated:
     return Operated(steady, states, approximations, voltage is not None)
 
 
-FAR_FROM_ANY_POINT = "no near operating point"
 _FATES = {
     "far": (
-        FAR_FROM_ANY_POINT,
+        "no near operating point",
         f"No scanned operating point is near the power flow's (within {NEAR_PU:g} pu), so a far "
         "one is used: scan these types where they run.",
     ),

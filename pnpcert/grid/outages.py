@@ -1,6 +1,6 @@
 """The exact verdict after the loss of each line, transformer and device."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from functools import partial
 from typing import Literal
@@ -11,7 +11,6 @@ from pnpcert.certification.records import Record
 from pnpcert.core.bands import Band
 from pnpcert.core.errors import PnpcertError
 from pnpcert.core.workers import sweep
-from pnpcert.grid.branches import GROUND
 from pnpcert.grid.case_flow import NoPowerFlow
 from pnpcert.grid.model import Network, PlacedCase, unserved, without_buses
 from pnpcert.grid.nyquist import Progress, described
@@ -39,12 +38,20 @@ def elements(network: Network) -> list[str]:
 
 
 def outages(
-    network: Network, band: Band, scan_error: float, certified: Collection[str], progress: Progress
+    network: Network,
+    band: Band,
+    scan_error: float,
+    certified: Collection[str],
+    far_devices: int,
+    progress: Progress,
 ) -> list[Outage]:
-    """The gravest first. Each one that is not `certified` gets a power flow of its own."""
+    """The gravest first. Each one that is not `certified` gets a power flow of its own.
+
+    `far_devices` is how many are far from any scanned point already, in the intact network.
+    """
     left = [element for element in elements(network) if element not in certified]
     batches = [left[k : k + _BATCH] for k in range(0, len(left), _BATCH)]
-    task = partial(_judged_batch, network, band, scan_error)
+    task = partial(_judged_batch, partial(_judged, network, band, scan_error, far_devices))
     judged = sweep(task, batches, "Outages", progress) if len(batches) > 1 else map(task, batches)
     results = [outage for batch in judged for outage in batch]
     results += [Outage(element=e, verdict="certified") for e in elements(network) if e in certified]
@@ -56,13 +63,13 @@ def outages(
     return sorted(results, key=gravity)
 
 
-def _judged_batch(
-    network: Network, band: Band, scan_error: float, batch: list[str]
-) -> list[Outage]:
-    return [_judged(network, band, scan_error, element) for element in batch]
+def _judged_batch(judged: Callable[[str], Outage], batch: list[str]) -> list[Outage]:
+    return [judged(element) for element in batch]
 
 
-def _judged(network: Network, band: Band, scan_error: float, element: str) -> Outage:
+def _judged(
+    network: Network, band: Band, scan_error: float, far_devices: int, element: str
+) -> Outage:
     rest, notes = after_outage(network, element)
     if not rest.placements:
         return Outage(element=element, verdict="stable", notes=[*notes, "No device is left."])
@@ -73,6 +80,8 @@ def _judged(network: Network, band: Band, scan_error: float, element: str) -> Ou
         return Outage(element=element, verdict="inconclusive", notes=notes)
     except PnpcertError as error:
         return Outage(element=element, verdict="inconclusive", notes=[*notes, str(error)])
+    if steady.far_devices > far_devices:
+        notes.append(f"Devices far from any scanned point: {steady.far_devices:,}.")
     result = described(*counted_on(steady, band, scan_error), rest.bus_names, with_margin=False)
     return Outage(
         element=element,
@@ -103,13 +112,8 @@ def after_outage(network: Network, element: str) -> tuple[Network, list[str]]:
         placements=placements,
         case=network.case and _case_without(network, network.case, element),
     )
-    fed = {
-        bus
-        for branch in rest.grid.branches
-        if branch.kind not in ("load", "shunt", "charging") and GROUND in (branch.start, branch.end)
-        for bus in (branch.start, branch.end)
-    }
-    dead = np.flatnonzero(unserved(rest, fed - {GROUND})).tolist()
+    fed = set(np.flatnonzero(rest.grid.beside_stiff_bus).tolist())
+    dead = np.flatnonzero(unserved(rest, fed)).tolist()
     left = without_buses(rest, set(dead))
     notes = [f"Buses cut off from every device: {len(dead):,}."] if dead else []
     if left.grid.buses and left.grid.islands.max() > network.grid.islands.max():

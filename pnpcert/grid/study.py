@@ -78,7 +78,8 @@ def study(
     direct = described(system, count, names, progress)
     fixed = fixed_certificate(system, names, wanted.sharing, progress) if wanted.sharing else None
     # A certificate speaks for the band alone, so it settles no doubt about what lies outside.
-    settled = fixed and fixed.certified and count.inside and not (count.other or count.above)
+    only_inside = direct.notes and direct.notes == [doubt.sentence for doubt in count.inside]
+    settled = fixed and fixed.certified and only_inside
     intact = "stable" if settled else direct.verdict
     standard, after, loci = wanted.standard, None, None
     uncovered = outside(steady.network, standard, scan_error) if standard else None
@@ -92,7 +93,7 @@ def study(
             )
         ):
             certified = _certified(network, steady, wanted, standard, uncovered == [])
-        after = outages(network, band, scan_error, certified, progress)
+        after = outages(network, band, scan_error, certified, steady.far_devices, progress)
     if wanted.loci and count.steps is not None:
         hz = survey_frequencies(system, count.steps)
         loci = eigenloci(system, hz, lambda share: progress("Eigenloci", share))
@@ -160,6 +161,7 @@ def _assumptions(steady: Operated, band: Band, after: list[Outage]) -> list[str]
         assumptions.append("An outage leaves every angle and operating point as it was.")
     if any(outage.verdict == "certified" for outage in after):
         assumptions.append(
-            "A certified outage is stable on the standard's band, and still has a power flow."
+            "A certified outage is stable on the standard's band, with what `pnpcert strength` "
+            "assumes, and still has a power flow."
         )
     return assumptions

@@ -1,5 +1,6 @@
-"""The count on a band, checked against whatever the scans show above that band."""
+"""The count on a band, checked against whatever the scans show outside that band."""
 
+from pnpcert.certification.assumptions import SLOW_MODES_HZ
 from pnpcert.core import as_text
 from pnpcert.core.bands import Band
 from pnpcert.grid.exact.doubts import Doubt
@@ -14,11 +15,15 @@ def counted_on(
     """A band that stops short of an active device is trusted only if the wider one is stable."""
     system = steady.system(band, scan_error)
     count = count_modes(system, progress)
-    if count.above and not count.pairs and (top := steady.widest_band[1]) > band[1]:
-        wider = count_modes(steady.system((band[0], top), scan_error), progress)
-        doubt = Doubt(
-            f"A device is not passive above the band, and on {as_text.hertz([(band[0], top)])} "
-            f"the verdict is {wider.verdict}: judge that band."
-        )
-        count = count._replace(above=[] if wider.verdict == "stable" else [doubt])
-    return system, count
+    if not count.beyond or count.pairs:
+        return system, count
+    lo, hi = steady.widest_band
+    wide = min(band[0], max(lo, SLOW_MODES_HZ)), max(band[1], hi)
+    if wide == band:
+        return system, count
+    wider = count_modes(steady.system(wide, scan_error), progress).verdict
+    doubt = Doubt(
+        f"A device is not passive outside the band, and on {as_text.hertz([wide])} the verdict is "
+        f"{wider}: judge that band."
+    )
+    return system, count._replace(beyond=[] if wider == "stable" else [doubt])

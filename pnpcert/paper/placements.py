@@ -11,6 +11,7 @@ from pnpcert.certification.records import Record
 from pnpcert.core.errors import PnpcertError
 from pnpcert.core.statespace import StateSpace
 from pnpcert.core.workers import Progress, sweep
+from pnpcert.grid.approximations import Approximation
 from pnpcert.grid.modes import Unit, is_stable, modes
 from pnpcert.grid.power_flow import Dispatch, loaded_units
 from pnpcert.models.equations import Equations, settle
@@ -51,6 +52,8 @@ class Validation(Record, frozen=True, kw_only=True):
     loading: float
     paper_stable_of_200: int | None = None
     placements: list[Placement]
+    approximations: list[Approximation] = msgspec.field(default_factory=list)
+    """What the study changes or leaves out of its case."""
 
 
 @dataclass(frozen=True)
@@ -117,10 +120,10 @@ def shared_out(types: Sequence[Equations], count: int) -> list[Equations]:
 
 def validate(study: Study, cases: int, title: str, progress: Progress | None = None) -> Validation:
     batches = [range(k, min(k + _BATCH, cases)) for k in range(0, cases, _BATCH)]
-    found = [
+    placements = [
         each for batch in sweep(partial(_batch, study), batches, title, progress) for each in batch
     ]
-    verdicts = [each.stable for each in found]
+    verdicts = [each.stable for each in placements]
     return Validation(
         devices=title,
         cases=cases,
@@ -129,7 +132,8 @@ def validate(study: Study, cases: int, title: str, progress: Progress | None = N
         unsolved=verdicts.count(None),
         seed=study.seed,
         loading=study.loading,
-        placements=found,
+        placements=placements,
+        approximations=study.case.approximations,
     )
 
 

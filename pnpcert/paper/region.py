@@ -108,15 +108,15 @@ def _ray(plane: Plane, direction: Sequence[float]) -> list[tuple[float, float]]:
         study = Study(case, devices, seed=seed)
         return all(study.placement(number).stable for number in range(count))
 
-    found = [(0.0, limit)]
-    found += [_extent(partial(passes, standard), limit, 16) for standard in plane.standards]
-    found += [_extent(partial(admitted, request), limit, 3) for request in plane.requests]
+    extents = [(0.0, limit)]
+    extents += [_extent(partial(passes, standard), limit, 16) for standard in plane.standards]
+    extents += [_extent(partial(admitted, request), limit, 3) for request in plane.requests]
     if plane.placements:
         top = 1.25 * limit
         while never_unstable(top) and top * max(direction) < _LARGEST_DROOP:
             top *= 1.5
-        found.append((0.0, boundary(never_unstable, 0.0, top, 8)))
-    return found
+        extents.append((0.0, boundary(never_unstable, 0.0, top, 8)))
+    return extents
 
 
 def _extent(inside: Callable[[float], bool], limit: float, steps: int) -> tuple[float, float]:

@@ -28,17 +28,17 @@ class Locus(Record, frozen=True, kw_only=True):
 def root_locus(coupling: tuple[float, float], droop: float, steps: int = 100) -> Locus:
     grid = Grid(2, [Branch(0, 1, *LINE)])
     gains = np.linspace(0, droop, steps + 1)[1:].tolist()
-    found = []
+    slow_modes = []
     for gain in gains:
         model = settle(Droop(kp=gain, kq=gain, rc=coupling[0], xc=coupling[1])).linearised()
         values = modes(grid, [Unit(0, model), Unit(1, model)])
         slow = values[(values.imag >= 0) & ((np.abs(values) < 250) | (values.real > 0))]
-        found.append([(s.real, s.imag) for s in np.sort_complex(slow).tolist()])
-    unstable = (gain for gain, values in zip(gains, found, strict=True) if values[-1][0] > 0)
+        slow_modes.append([(s.real, s.imag) for s in np.sort_complex(slow).tolist()])
+    unstable = (gain for gain, values in zip(gains, slow_modes, strict=True) if values[-1][0] > 0)
     return Locus(
         coupling=coupling,
         droops=gains,
-        modes=found,
-        critical=max(found[-1], key=lambda s: s[0] / np.hypot(*s)),
+        modes=slow_modes,
+        critical=max(slow_modes[-1], key=lambda s: s[0] / np.hypot(*s)),
         crossing_droop=next(unstable, None),
     )

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.colors import LogNorm
-from matplotlib.ticker import PercentFormatter, ScalarFormatter
+from matplotlib.ticker import PercentFormatter
 
 from pnpcert.report import network_text
 from pnpcert.report.drawing import BLUE, GREY, ORANGE, RED, figure, rendered
@@ -20,7 +20,7 @@ _TONES = {"stable": "pass", "unstable": "fail", "inconclusive": "inconclusive"}
 _MOST_ROWS = 40
 _MOST_DOTS = 2_500
 """Beyond this many, the loci are embedded as an image, which keeps the page small."""
-_VIEW = 2.5
+_WIDEST_VIEW = 2.5
 _LONGEST_LABEL = 28
 
 
@@ -42,9 +42,11 @@ def network_report(result: "NetworkResult", loci: "Loci | None") -> bytes:
 
 def loci_plot(loci: "Loci", direct: "Nyquist") -> bytes:
     hz, values = np.repeat(loci.hz, loci.values.shape[1]), loci.values.ravel()
-    shown = np.abs(np.nan_to_num(values, nan=np.inf) + 1) < 2 * _VIEW
+    from_the_point = np.abs(np.nan_to_num(values, nan=np.inf) + 1)
+    shown = from_the_point < 2 * _WIDEST_VIEW
+    view = min(_WIDEST_VIEW, 1.1 * max(from_the_point[shown].max(initial=0), 1))
     with figure(7.4, 3.3) as drawn:
-        plane, distance = drawn.subplots(1, 2, width_ratios=(1, 1.15))
+        plane, distance = drawn.subplots(1, 2, width_ratios=(1.15, 1))
         dots = plane.scatter(
             values.real[shown],
             values.imag[shown],
@@ -55,17 +57,18 @@ def loci_plot(loci: "Loci", direct: "Nyquist") -> bytes:
             cmap="viridis",
             rasterized=shown.sum() > _MOST_DOTS,
         )
-        plane.plot([-1 - _VIEW, -1], [0, 0], color=RED, linewidth=0.8)
+        plane.plot([-1 - view, -1], [0, 0], color=RED, linewidth=0.8)
         plane.plot(-1, 0, "+", color=RED, markersize=9)
-        plane.set(xlim=(-1 - _VIEW, -1 + _VIEW), ylim=(-_VIEW, _VIEW), aspect="equal")
+        plane.set(xlim=(-1 - view, -1 + view), ylim=(-view, view), aspect="equal")
         plane.set(title="Eigenloci, around -1", xlabel="Real", ylabel="Imaginary")
         drawn.colorbar(dots, ax=plane, label="Hz", shrink=0.8, format="%g")
-        distance.loglog(loci.hz, np.fmin.reduce(np.abs(1 + loci.values), axis=1), color=BLUE)
+        distance.semilogx(loci.hz, np.fmin.reduce(np.abs(1 + loci.values), axis=1), color=BLUE)
         for mode in direct.modes:
             colour = RED if mode.growth_per_s > 0 else GREY
             distance.axvline(mode.hz, color=colour, linewidth=0.7, linestyle=":")
         distance.set(title="Least distance from -1", xlabel="Frequency (Hz)", xlim=direct.band_hz)
-        distance.xaxis.set_major_formatter(ScalarFormatter())
+        distance.set_ylim(bottom=0)
+        distance.xaxis.set_major_formatter("{x:g}")
         return rendered(drawn, "loci.svg")
 
 
@@ -81,6 +84,6 @@ def participation_plot(mode: "Mode") -> bytes:
             axes.barh(range(len(shares)), [share for _, share in shares], 0.7, color=colour)
             axes.set_yticks(range(len(shares)), labels)
             axes.set(title=title, ylim=(rows - 0.5, -0.5), xlabel="Share of the mode")
-            axes.xaxis.set_major_formatter(PercentFormatter(1))
+            axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
             axes.grid(visible=False, axis="y")
         return rendered(drawn, "participation.svg")

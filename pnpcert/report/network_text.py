@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from pnpcert.grid.outages import Outage
     from pnpcert.grid.study import NetworkResult, ScanRead
 
-_MODES_SHOWN, _OUTAGES_SHOWN, _NAMES_SHOWN = 5, 10, 3
+_OUTAGES_SHOWN, _NAMES_SHOWN = 10, 3
 _NOTABLE_SHARE = 0.05
 _GROUP_TITLES = {
     "charging": "charging of {} lines",
@@ -29,8 +29,10 @@ def network_page(result: "NetworkResult") -> Page:
     page.heading("Nyquist", f"{direct.verdict} on {as_text.hertz([direct.band_hz])}")
     page.facts(verdict_facts(result))
     if direct.modes:
-        page.heading("Least damped modes", "estimates, in the rotating frame")
-        page.table(mode_rows(result)[: _MODES_SHOWN + 1])
+        page.heading(
+            "Least damped modes", "that devices take part in: estimates, in the rotating frame"
+        )
+        page.table(mode_rows(result))
     if result.certificate:
         page.heading("Certificate", certificate_text(result))
         page.facts(certificate_facts(result))
@@ -59,7 +61,12 @@ def summary(result: "NetworkResult") -> str:
     if result.verdict == "inconclusive":
         return "the scans cannot tell: see the notes"
     if result.verdict == "unstable":
-        return f"{as_text.count(direct.unstable_pairs or 0, 'pair')} of growing modes on {band}"
+        pairs = direct.unstable_pairs
+        return (
+            f"{as_text.count(pairs, 'pair')} of growing modes on {band}"
+            if pairs
+            else "a mode grows"
+        )
     far = sum(a.count for a in result.approximations if a.kind == "no near operating point")
     caveat = f", with {as_text.count(far, 'device')} far from any scanned point" if far else ""
     return f"on {band}{', and after every outage' if result.outages else ''}{caveat}"
@@ -76,7 +83,10 @@ def verdict_facts(result: "NetworkResult") -> list[Fact]:
         facts.append(("Unstable", as_text.count(direct.unstable_pairs, "pair") + " of modes"))
     if direct.critical_hz is not None:
         growth = f"{direct.critical_growth_per_s:+.3g}/s"
-        mode = f"a mode near {hertz(direct.critical_hz)}, with a real part of about {growth}"
+        which = (
+            f"near {hertz(direct.critical_hz)}" if direct.critical_hz else "that does not oscillate"
+        )
+        mode = f"a mode {which}, with a real part of about {growth}"
         facts += [("Critical", mode)]
         facts += [("Taking part", _shares([(p.name, p.share) for p in direct.participation]))]
     if direct.error_margin is not None and direct.verdict != "inconclusive":

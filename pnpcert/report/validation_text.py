@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from pnpcert.report.network_text import approximation_text
 from pnpcert.report.terminal import Page
 
 if TYPE_CHECKING:
@@ -25,6 +26,9 @@ def validation_page(runs: Sequence["Validation"]) -> Page:
             page.text(f"Loaded, with up to {widest:.3g} degrees between the devices.")
         if run.unsolved:
             page.text(f"{run.unsolved} placements have no power flow: lower --loading.")
+        page.bullets(
+            "Approximated or left out", [approximation_text(a) for a in run.approximations]
+        )
         word = "UNSTABLE" if run.unstable else "INCONCLUSIVE" if run.unsolved else "STABLE"
         caveat = "" if run.unstable else "; placements that were not tried may still be unstable"
         page.heading(word, f"{run.unstable} of {run.cases} placements are unstable{caveat}")

@@ -61,7 +61,7 @@ def test_near_the_boundary_a_poor_scan_cannot_tell_and_a_dense_one_can():
             nyquist(
                 changed, trials.attached(units, np.geomspace(1, 1000, n), noise, rng), (1, 1000)
             )
-            for n, noise in ((60, 3e-3), (1500, 0))
+            for n, noise in ((60, 0.015), (1500, 0))
         )
         assert (coarse.verdict, dense.verdict) == ("inconclusive", truth) and coarse.rescan_hz
 

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pnpcert.core.bands import Band, bands
+from pnpcert.core.bands import Band, bands, union
 from pnpcert.core.matrices import EYE, Array, frobenius, greatest, hermitian, least, norm
 from pnpcert.core.spectrum import Spectrum
 from pnpcert.estimation.spans import spans_of
@@ -21,11 +21,11 @@ def in_sequences(y: Array) -> Array:
     return SEQUENCES @ y @ SEQUENCES.conj().T
 
 
-def model_activity(point: Spectrum, above_hz: float) -> list[Band]:
-    """Where a model is not passive, from a frequency to well past its fastest pole."""
+def model_activity(point: Spectrum, lo: float, hi: float = np.inf) -> list[Band]:
+    """Where a model is not passive, between two frequencies or to well past its fastest pole."""
     assert point.model is not None
-    reach = max(_MODEL_REACH_HZ, 2 * np.abs(point.model.poles).max(initial=0), 2 * above_hz)
-    hz = point.model.frequencies(above_hz, reach, tolerance=1e-3)
+    reach = max(_MODEL_REACH_HZ, 2 * np.abs(point.model.poles).max(initial=0), 2 * lo)
+    hz = point.model.frequencies(lo, min(hi, reach), tolerance=1e-3)
     y = point.model.admittance(hz)
     return bands(hz, hz, least(hermitian(EYE, y)) < -_ACTIVE * norm(y))
 
@@ -90,15 +90,16 @@ class Curve:
         lo, hi = self.spans.hz.T
         return bands(lo, hi, ~(self._conductance[0] > 0).all(axis=1) | self.spans.blind)
 
-    def activity(self, above_hz: float) -> list[Band]:
-        """Where it is known not to be passive, from a frequency up, as far as anything is known."""
+    def activity(self, lo: float, hi: float = np.inf) -> list[Band]:
+        """Where it is known not to be passive, between two frequencies."""
         if self.point.model is not None:
-            return model_activity(self.point, above_hz)
+            return model_activity(self.point, lo, hi)
         spans, sampled = self.spans, self.point.frequency_hz
-        active = (self._conductance[1] < 0).any(axis=1) & (spans.hz[:, 1] >= above_hz)
-        pieces = bands(np.maximum(spans.hz[:, 0], above_hz), spans.hz[:, 1], active)
+        active = (self._conductance[1] < 0).any(axis=1) & ~spans.blind
+        active &= (spans.hz[:, 1] >= lo) & (spans.hz[:, 0] <= hi)
+        starts, ends = spans.hz.clip(lo, hi).T
         # Where the samples are too sparse for an estimate, they still speak for themselves.
         y, span = self.point.admittance, spans.containing(sampled)
         below_zero = least(hermitian(EYE, y)) < -(spans.error[span] + _ACTIVE) * norm(y)
-        lone = below_zero & spans.blind[span] & (sampled >= above_hz)
-        return sorted(pieces + bands(sampled, sampled, lone))
+        lone = below_zero & spans.blind[span] & (sampled >= lo) & (sampled <= hi)
+        return union(bands(starts, ends, active) + bands(sampled, sampled, lone))

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pnpcert.certification.assumptions import SLOW_MODES_HZ
 from pnpcert.certification.findings import stiff_source_notes
 from pnpcert.certification.rescan import filled, rounded
 from pnpcert.core import as_text
@@ -17,6 +18,8 @@ from pnpcert.grid.exact.tracking import Track
 _SAME_EDGE = 1e-4
 """Scans whose tops differ by less than this share end together, but for printed digits."""
 _RESCAN_ABOVE = 3.0
+_SWING_MODES_HZ = 3.0
+"""Below this every former is active, and the modes are those that planners study with phasors."""
 
 
 class Doubt(NamedTuple):
@@ -103,6 +106,15 @@ def beyond_an_edge(system: System, side: int) -> Doubt:
     )
 
 
+def slow_mode(system: System, growth_per_s: float) -> Doubt:
+    wanted = (system.band[0] / 10, system.band[0])
+    return Doubt(
+        f"Continued below the band, the scans suggest a mode that grows at {growth_per_s:+.2g}/s, "
+        f"as when a power flow is beyond its limit: scan {as_text.hertz([wanted])} too.",
+        filled(wanted).tolist(),
+    )
+
+
 def above_the_band(system: System) -> tuple[list[Doubt], list[str]]:
     """Doubts and warnings about devices that are known not to be passive at the top or above."""
     top, doubts, warnings = system.band[1], [], []
@@ -128,6 +140,20 @@ def above_the_band(system: System) -> tuple[list[Doubt], list[str]]:
         else:
             warnings.append(sentence)
     return doubts, warnings
+
+
+def below_the_band(system: System) -> list[Doubt]:
+    """Devices known to be active under a band that starts among the control modes."""
+    bottom, doubts = system.band[0] * (1 - _SAME_EDGE), []
+    for number, curve in enumerate(system.device_curves if bottom > _SWING_MODES_HZ else []):
+        if active := curve.activity(SLOW_MODES_HZ, bottom):
+            wanted = (float(f"{active[0][0]:.2g}"), system.band[0])
+            sentence = (
+                f"{_name(system, number)} is not passive on {as_text.hertz(active, most=3)}, below "
+                f"the band: scan every type from {as_text.number(wanted[0])} Hz."
+            )
+            doubts.append(Doubt(sentence, filled(wanted).tolist()))
+    return doubts
 
 
 def _any_capacitive(system: System) -> bool:

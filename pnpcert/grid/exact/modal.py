@@ -1,5 +1,5 @@
-"""The modes nearest the axis, and who takes part in each. These are estimates: no verdict rests
-on them.
+"""The modes nearest the axis, and who takes part in each. These are estimates: a verdict of
+stable never rests on them.
 
 Rational approximation of the impedance that the devices see suggests each mode. Newton's method
 then finds it on the whole matrix, with each scan continued off the axis by a rational function.
@@ -14,6 +14,7 @@ import numpy as np
 
 from pnpcert.core.matrices import Array
 from pnpcert.core.spectrum import thinned
+from pnpcert.core.statespace import merged
 from pnpcert.grid.exact.barycentric import Barycentric, approximated
 from pnpcert.grid.exact.curves import Curve
 from pnpcert.grid.exact.factors import Factors, random_vectors, times
@@ -21,9 +22,13 @@ from pnpcert.grid.exact.system import System
 
 _FIT_SAMPLES, _FIT_TERMS, _FIT_TOLERANCE = 160, 40, 1e-7
 _PER_DECADE, _MOST_FREQUENCIES = 30, 500
+_MOST_FOR_RESONANCES = 90
 _WINDOW, _WINDOW_TERMS = 90, 32
-_CANDIDATES = 24
-"""Followed up by damping ratio, and as many again by growth rate."""
+CONTROL_RANGE = 2.0
+"""Up to this multiple of the fundamental lie the control modes. The network's many resonances
+above would crowd them out of any one ranking."""
+_CANDIDATES = 20
+"""Followed up by growth rate, by damping ratio, and by damping ratio in the control range."""
 _NEWTON_STEPS, _CONVERGED = 12, 1e-7
 _SAME_MODE = 1e-4
 _REAL = 1e-3
@@ -35,6 +40,14 @@ _REPRODUCED = 0.01
 """A fit to other samples must move a mode by less than this share of its size."""
 _UNCERTAIN = 0.25
 """A decaying mode that the scans' doubt could move by this share of its size is not listed."""
+_SURE, _INSIDE = 4.0, 2.0
+"""A mode surely grows if it is that many times its doubt from the axis, and that factor inside the
+band. Right of the axis a stable device's admittance is a mean of its values on it, so is known."""
+_SLOWEST = 0.02
+"""A mode below the band is extrapolated. It counts if it grows by this share of its start."""
+_REAL_GUESSES = np.array([0.05, 0.15, 0.5])
+"""Where to seek the real mode of a power flow beyond its limit, as shares of the band's start."""
+_UNIFORM = 0.9
 
 
 class FoundMode(NamedTuple):
@@ -42,6 +55,10 @@ class FoundMode(NamedTuple):
     """In 1/s."""
     device_shares: Array
     bus_shares: Array
+    surely_grows: bool
+    """Whether it grows by far more than the scans' doubt could move it."""
+    in_band: bool
+    """If not, it lies below the band and seems to grow."""
 
 
 class _Continued:
@@ -75,7 +92,10 @@ def survey_frequencies(system: System, steps: Array) -> Array:
     # Steps crowd towards the pole that a lossless branch has at the fundamental, which is no mode.
     middles = middles[np.abs(middles / system.grid.f0_hz - 1) > 1e-3]
     middles = middles[thinned(len(middles), _MOST_FREQUENCIES)][::2]
-    return np.union1d(np.geomspace(lo, hi, 16 + int(_PER_DECADE * np.log10(hi / lo))), middles)
+    spread = np.geomspace(lo, hi, 16 + int(_PER_DECADE * np.log10(hi / lo)))
+    # Resonances crowd the top of the band: up to one for each capacitor.
+    resonances = min(int(np.count_nonzero(system.grid.columns.xc)), _MOST_FOR_RESONANCES)
+    return merged(spread, np.r_[middles, np.geomspace(max(lo, hi / 5), hi, 2 * resonances)])
 
 
 def modes_near_the_axis(
@@ -114,9 +134,10 @@ def _guesses(
         near = (np.abs(poles) >= lo) & (np.abs(poles) <= hz[wider][-1])
         guesses.append(poles[near & (poles.real > -0.1 * np.abs(poles))])
     every = np.concatenate(guesses)
-    every = every[np.abs(every) > 0.8 * hz[0]]
-    ranks = [np.argsort(key)[:_CANDIDATES] for key in (every.imag, every.imag / np.abs(every))]
-    return every[np.union1d(*ranks)]
+    every = every[(np.abs(every) > 0.8 * hz[0]) | (every.imag < -_SLOWEST * hz[0])]
+    damping, is_fast = every.imag / np.abs(every), every.real > CONTROL_RANGE * system.grid.f0_hz
+    ranks = [np.argsort(key)[:_CANDIDATES] for key in (every.imag, damping, damping + 2 * is_fast)]
+    return np.r_[every[np.unique(ranks)], -1j * hz[0] * _REAL_GUESSES]
 
 
 def _slope(values: Callable[[Array], Array], hz: Array) -> Array:
@@ -158,7 +179,7 @@ def _form(left: Array, right: Array) -> Array:
 
 
 def _described(continued: _Continued, hz: Array, right: Array, left: Array) -> list[FoundMode]:
-    """Those modes that lie in the band, involve a scan, and do not hang on one fit."""
+    """The modes that are in the band or grow below it, involve a scan, and hold under both fits."""
     if not len(hz):
         return []
     system, stacked = continued.system, continued.system.pattern.stacked
@@ -173,7 +194,7 @@ def _described(continued: _Continued, hz: Array, right: Array, left: Array) -> l
     parts = np.abs(parts / whole[:, None])
     devices, buses = parts[:, : len(system.devices)], np.abs(w * v).sum(axis=2)
     lo, hi = system.band
-    wanted = (np.abs(hz) >= lo) & (hz.real <= hi) & (parts.sum(axis=1) >= _SEEN_BY_DEVICES)
+    wanted = (hz.real <= hi) & (parts.sum(axis=1) >= _SEEN_BY_DEVICES)
     wanted &= np.abs(value / slope) <= _REPRODUCED * np.abs(hz)
     # To first order, the most that the scans' own doubt could move each mode.
     at = hz.real.clip(lo, hi)
@@ -185,12 +206,37 @@ def _described(continued: _Continued, hz: Array, right: Array, left: Array) -> l
         whole
     )
     wanted &= (moved <= _UNCERTAIN * np.abs(hz)) | (hz.imag < 0)
+    in_band = np.abs(hz) >= lo
+    seems_to_grow = -hz.imag > np.maximum(_SLOWEST * lo, _SURE * moved)
+    for k in np.flatnonzero(wanted & ~in_band):
+        wanted[k] = seems_to_grow[k] and not _is_drift(system, v[k])
+    well_inside = (np.abs(hz) >= _INSIDE * lo) & (np.abs(hz) <= hi / _INSIDE)
+    sure = well_inside & (-hz.imag > _SURE * (moved + np.abs(value / slope)))
     oscillation = np.where(np.abs(hz.real) > _REAL * np.abs(hz), np.abs(hz.real), 0)
     return [
         FoundMode(
             2 * np.pi * complex(-hz[k].imag, oscillation[k]),
             devices[k] / max(devices[k].sum(), 1e-150),
             buses[k] / buses[k].sum(),
+            bool(sure[k]),
+            bool(in_band[k]),
         )
         for k in np.flatnonzero(wanted)
     ]
+
+
+def _is_drift(system: System, voltages: Array) -> bool:
+    """Whether a mode is a free island's angles all turning together.
+
+    That mode is at zero, but strays from it wherever the scans are not at one exact power flow.
+    """
+    grid = system.grid
+    island = grid.islands == grid.islands[np.abs(voltages).sum(axis=1).argmax()]
+    if grid.beside_stiff_bus[island].any():
+        return False
+    devices = [device for device in system.devices if island[device.bus]]
+    turned = np.exp(1j * np.radians([device.angle_deg for device in devices]))
+    uniform, own = np.c_[turned, -turned.conj()], voltages[[device.bus for device in devices]]
+    return bool(
+        abs(np.vdot(uniform, own)) >= _UNIFORM * np.linalg.norm(uniform) * np.linalg.norm(own)
+    )
