@@ -3,12 +3,13 @@
 import math
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from pnpcert.advice import remedies, witnesses
+from pnpcert.advice.records import Advice, ParallelRemedy, SeriesRemedy, Witness
 from pnpcert.certification.certificate import DeviceResult
-from pnpcert.certification.records import Record, Verdict
 from pnpcert.certification.verdict import judge
 from pnpcert.core import as_text
 from pnpcert.core.errors import PnpcertError
@@ -38,45 +39,14 @@ class Rated:
         return self.mva / self.kv**2 if self.device.unit and self.mva and self.kv else None
 
 
-class Witness(Record, frozen=True, kw_only=True):
-    """A line, with `x` in the inverse of the scan's unit, beyond which the device oscillates."""
+class _Lines(NamedTuple):
+    """The lines behind which a device is unstable, at every operating point."""
 
-    rx: float
-    x: float
-    hz: float
-    scr: float | None
-    point: str
-
-
-class SeriesRemedy(Record, frozen=True, kw_only=True):
-    rx: float
-    x: float
-    margin: float | None
-
-
-class ParallelRemedy(Record, frozen=True, kw_only=True):
-    """`share` multiplies the partner as scanned, or is a ratio of ratings where both are known."""
-
-    partner: str
-    share: float
-    share_of: str
-    rating_mva: float | None
-    margin: float | None
-
-
-class Advice(Record, frozen=True, kw_only=True):
-    name: str
-    verdict: Verdict
-    margin: float | None
-    x_unit: str
-    witnesses: list[Witness]
-    slow_limits: list[Witness]
-    """Lines near which a mode slower than the scan crosses first: estimates, with `hz` zero."""
-    another_standard: Verdict | None
-    """What `synthesize` says of the device alone, for the same lines, band and angles."""
-    series: SeriesRemedy | None
-    parallel: ParallelRemedy | None
-    notes: list[str]
+    certain: list[Witness]
+    slow: list[Witness]
+    doubtful: list[Witness]
+    are_clear: bool
+    """Whether the scan shows that there is none."""
 
 
 def advise(
@@ -90,17 +60,21 @@ def advise(
     result = judge(subject.device, standard, scan_error)
     factor = _partner_factor(subject, partner, standard, scan_error) if partner else None
     device = _black_box(subject.device, standard, scan_error)
-    unstable = any(point.stiff_source.status == "unstable" for point in result.points)
-    found, slow = _witnesses(device, standard, series_rx, subject.base_admittance)
-    if unstable:
-        found, slow = [], []
-    notes, scans = _diagnosis(result, unstable, bool(found or slow)), {}
+    alone = [point.stiff_source for point in result.points]
+    lines = _Lines([], [], [], False)
+    if all(each.status != "unstable" for each in alone):
+        lines = _unstable_lines(device, standard, series_rx, subject.base_admittance)
+    notes, scans = _diagnosis(result, standard, lines), {}
     series = parallel = None
-    if result.verdict != "pass" and not unstable:
+    # A violation that the scan's error could explain needs a better scan, and no reactor.
+    if result.verdict == "fail" and all(each.status != "unstable" for each in alone):
         behind = partial(remedies.in_series, device, series_rx, standard.f0_hz)
         x = remedies.least_passing(behind, standard, *_series_range(device, standard, series_rx))
         if x is None:
-            notes.append(f"No series impedance of R/X {series_rx:g} makes it pass and stay stable.")
+            notes.append(
+                f"No series impedance of R/X {series_rx:g} was found with which this scan passes "
+                "and stays stable."
+            )
         else:
             scans["series"] = behind(x)
             series = SeriesRemedy(rx=series_rx, x=x, margin=judge(behind(x), standard).margin)
@@ -117,32 +91,51 @@ def advise(
         verdict=result.verdict,
         margin=result.margin,
         x_unit={"pu": "pu", "S": "ohm", None: "(the inverse of the scan's unit)"}[device.unit],
-        witnesses=found,
-        slow_limits=slow,
+        witnesses=lines.certain,
+        slow_limits=lines.slow,
+        doubtful_witnesses=lines.doubtful,
         another_standard=None,
         series=series,
         parallel=parallel,
         notes=notes + [f"Each remedy was confirmed by check. {FIXED_POINT}"] * bool(scans),
+        required_scr=result.required_scr,
     )
     return advice, scans
 
 
-def _diagnosis(result: DeviceResult, unstable: bool, found: bool) -> list[str]:
-    if unstable:
+def _diagnosis(result: DeviceResult, standard: Standard, lines: _Lines) -> list[str]:
+    alone = [point.stiff_source for point in result.points]
+    if any(each.status == "unstable" for each in alone):
         return ["It is unstable alone on a stiff source: retune it before anything else."]
     if result.verdict == "pass":
         return ["It passes the standard as it is, and needs no remedy."]
     notes = []
     if result.verdict == "inconclusive":
-        notes.append(
-            "Nothing is violated, but the scan cannot settle it: check says what to rescan."
-        )
-    if found:
+        notes.append("The scan cannot settle whether it passes, so no remedy is prescribed.")
+        notes += result.notes
+    if lines.certain:
         notes.append("The instability is real: on a line longer than these it is unstable.")
-    elif result.verdict == "fail":
+    if lines.slow:
         notes.append(
-            "No line of the standard's R/X range makes it oscillate on the scanned band, "
-            "so the failure may be the standard's strictness."
+            "A mode slower than the scan is estimated to become unstable on the lines listed: "
+            "confirm it with a power-flow study, or with a scan that reaches lower."
+        )
+    if result.verdict == "fail" and lines.are_clear:
+        notes.append(
+            "No line of the standard's R/X range was found to make it oscillate on the scanned "
+            "band, so the failure may be the standard's strictness."
+        )
+    elif lines.doubtful or (result.verdict == "fail" and not (lines.certain or lines.slow)):
+        notes.append(
+            "The scan is too coarse or too noisy to tell on which lines it oscillates: "
+            "scan it more densely, or more accurately."
+        )
+    if result.verdict == "fail" and not all(each.is_good for each in alone):
+        notes.append("The scan does not show that it is stable alone, which all of this assumes.")
+    if standard.min_scr and result.required_scr and result.verdict == "fail":
+        notes.append(
+            f"It needs a short-circuit ratio of {result.required_scr:.3g} under this standard, "
+            f"which admits {standard.min_scr:g}."
         )
     return notes
 
@@ -152,30 +145,36 @@ def _black_box(device: Device, standard: Standard, scan_error: float) -> Device:
     lo, hi = standard.band_hz
     points = [
         replace(point, model=None, error=np.maximum(point.error, scan_error))
+        if point.model or scan_error
+        else point
         for point in sampled(device, (lo / 10, 2.5 * hi)).points
     ]
     return replace(device, points=points)
 
 
-def _witnesses(
+def _unstable_lines(
     device: Device, standard: Standard, also_rx: float, base: float | None
-) -> tuple[list[Witness], list[Witness]]:
+) -> _Lines:
     lo, hi = standard.rx
     ratios = sorted(
         {rx for rx in (lo, hi, also_rx, *_ROUND_RX) if lo <= rx <= hi and rx < math.inf}
     )
-    found: list[Witness] = []
-    slow: list[Witness] = []
+
+    def witness(rx: float, x: float, hz: float, label: str) -> Witness:
+        scr = 1 / (x * math.hypot(1, rx) * base) if base else None
+        return Witness(rx=rx, x=x, hz=hz, scr=scr, point=label)
+
+    certain, slow, doubtful, are_clear = [], [], [], True
     for point, label in zip(device.points, device.labels, strict=True):
         spans = spans_of(point, standard.f0_hz, standard.band_hz)
         for rx in ratios:
-            limit = witnesses.slow_limit(spans, rx, standard.f0_hz)
-            starts = witnesses.onsets(witnesses.crossings(spans, rx, standard.f0_hz))
-            lines = [(x, hz) for x, hz, _ in starts if x < limit and not spans.is_blind_at(hz)]
-            for x, hz in lines or [(limit, 0.0)] * math.isfinite(limit):
-                scr = 1 / (x * math.hypot(1, rx) * base) if base else None
-                (found if hz else slow).append(Witness(rx=rx, x=x, hz=hz, scr=scr, point=label))
-    return found, slow
+            limits = witnesses.limits(point, spans, rx, standard.f0_hz)
+            are_clear &= limits.is_clear
+            certain += [witness(rx, each.x, each.hz, label) for each in limits.certain]
+            doubtful += [witness(rx, each.x, each.hz, label) for each in limits.doubtful]
+            if limits.shortest == limits.slow < math.inf:
+                slow.append(witness(rx, limits.slow, 0.0, label))
+    return _Lines(certain, slow, doubtful, are_clear)
 
 
 def _series_range(device: Device, standard: Standard, rx: float) -> tuple[float, float]:
@@ -184,8 +183,7 @@ def _series_range(device: Device, standard: Standard, rx: float) -> tuple[float,
     top = 30 / np.median(sizes)
     for point in device.points:
         spans = spans_of(point, standard.f0_hz, standard.band_hz)
-        starts = witnesses.onsets(witnesses.crossings(spans, rx, standard.f0_hz))
-        top = min(top, witnesses.slow_limit(spans, rx, standard.f0_hz), *(c.x for c in starts))
+        top = min(top, witnesses.limits(point, spans, rx, standard.f0_hz).shortest)
     return float(1e-3 / sizes.max()), float(top)
 
 

@@ -7,12 +7,13 @@ from itertools import product
 
 import numpy as np
 
-from pnpcert.certification.margin_curve import margin_curve
+from pnpcert.certification.sample_margins import sample_margins
 from pnpcert.certification.verdict import judge
 from pnpcert.core.errors import PnpcertError
-from pnpcert.core.matrices import EYE, Array, greatest, inverse, line_impedance, norm
+from pnpcert.core.matrices import EYE, Array, inverse, line_impedance, norm
 from pnpcert.core.spectrum import Device, Spectrum
 from pnpcert.core.standard import Standard
+from pnpcert.estimation.scan_fit import as_matrices, fit_of
 from pnpcert.estimation.spans import spans_of
 
 Remedy = Callable[[float], Device]
@@ -59,7 +60,7 @@ def least_passing(remedy: Remedy, standard: Standard, lo: float, hi: float) -> f
 
     def passes(amount: float) -> bool:
         trial = remedy(amount)
-        if not all(margin_curve(point, standard).held.all() for point in trial.points):
+        if any((sample_margins(point, standard) <= point.error).any() for point in trial.points):
             return False
         return judge(trial, standard).verdict == "pass"
 
@@ -94,12 +95,11 @@ def _common_frequencies(point: Spectrum, other: Spectrum, source: str) -> Array:
 
 
 def _on(point: Spectrum, hz: Array, standard: Standard) -> tuple[Array, Array]:
-    """A spectrum on other frequencies, and the norm of what is not known of it there."""
+    """A spectrum's estimated curve on any frequencies, and the norm of what is not known of it."""
     spans = spans_of(point, standard.f0_hz)
     span = spans.containing(hz)
-    y = spans.value(span, hz) * spans.scale[0]
-    probes = spans.probes(span, hz, spans.bulge(span, hz))
-    # At its own samples only the known error is carried: their noise shows in the sum again.
-    known = np.interp(hz, point.frequency_hz, point.error)
-    guessed = np.where(spans.blind[span], 1.0, np.minimum(greatest(probes.allowance), 1.0))
-    return y, norm(y) * np.where(probes.sampled, known, guessed)
+    fit = fit_of(point)
+    y = as_matrices(fit.model(0.0).at(hz)) if fit else spans.value(span, hz)
+    y = y * spans.scale[0]
+    unknown = spans.noise[span] + spans.error[span]
+    return y, norm(y) * np.where(spans.blind[span], 1.0, np.minimum(unknown, 1.0))

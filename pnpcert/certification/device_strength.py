@@ -53,7 +53,7 @@ def piece_strengths(m: Array, standard: Standard, probes: Probes, size: Array) -
 
 
 def help_of_lines(m: Array, standard: Standard, hz: Array, size: Array) -> tuple[Array, Array]:
-    """What `min_scr` weakest lines add to Herm(m Y) / ||Y||: at each end, and on its whole piece."""
+    """What `min_scr` weakest lines add to Herm(m Y) / ||Y||: at each end, and on all its piece."""
     if not standard.min_scr:
         return np.zeros((len(hz), 4)), np.zeros((len(hz), 4))
     m, lines = exact.isotropic_part(m), standard.min_scr / size[:, None]

@@ -4,12 +4,11 @@ import numpy as np
 
 from pnpcert.certification.margin_curve import MarginCurve
 from pnpcert.certification.rescan import Cause, causes
+from pnpcert.certification.sample_margins import sample_margins
 from pnpcert.core import as_text
 from pnpcert.core.bands import Band, bands
-from pnpcert.core.matrices import unit
 from pnpcert.core.spectrum import Spectrum
-from pnpcert.core.standard import Standard, stretches
-from pnpcert.criterion.angles import least_over_angles
+from pnpcert.core.standard import Standard
 from pnpcert.criterion.margin import ROUNDING
 from pnpcert.estimation import thresholds
 from pnpcert.estimation.stiff_source import StiffSource
@@ -61,7 +60,9 @@ def stiff_source_notes(alone: StiffSource) -> list[str]:
             "unexplained": f"No model explains the scan, least of all near {near}, so it gives no "
             "evidence that the device is stable on a stiff source.",
         }[alone.doubt]
-        percent = f"{100 * (alone.settling_scan_error or 0):g}"
+        if alone.settling_scan_error is None:
+            return [finding]
+        percent = f"{100 * alone.settling_scan_error:g}"
         return [
             f"{finding} A stable model comes within {percent}%: if the scan can be that far off, "
             f"--scan-error {percent} settles this doubt."
@@ -87,14 +88,10 @@ def isolated_violations(point: Spectrum, violations: list[Band]) -> list[str]:
 
 def outside_the_band(point: Spectrum, standard: Standard) -> list[str]:
     hz, (bottom, top) = point.frequency_hz, standard.band_hz
-    violated: list[Band] = []
-    for outside in ((0.0, bottom), (top, np.inf)):
-        for lo, hi, m in stretches(standard, outside):
-            here = (hz >= lo) & (hz <= hi) & ((hz < bottom) | (hz > top))
-            if here.any():
-                y = unit(point.admittance[here])
-                margin = least_over_angles(m, y, standard.angle_spread_deg, enough=ROUNDING).value
-                violated += bands(hz[here], hz[here], margin <= ROUNDING)
+    if hz[0] >= bottom and hz[-1] <= top:
+        return []
+    margins = sample_margins(point, standard, (0.0, np.inf))
+    violated = bands(hz, hz, (margins <= ROUNDING) & ((hz < bottom) | (hz > top)))
     if not violated:
         return []
     where = as_text.hertz(violated, most=6)

@@ -11,7 +11,7 @@ from pnpcert.core.matrices import Array
 from pnpcert.core.spectrum import Spectrum, thinned
 from pnpcert.core.standard import Standard
 from pnpcert.estimation import thresholds
-from pnpcert.estimation.scan_fit import fit_of, is_unresolved, spacing_at
+from pnpcert.estimation.scan_fit import fit_of, is_suspect, spacing_at
 from pnpcert.estimation.spans import too_wide
 from pnpcert.estimation.stiff_source import StiffSource
 
@@ -65,16 +65,21 @@ def rescan_frequencies(
         wanted += [rounded(a + (b - a) * share, (b - a) / 3) for share in (1 / 3, 2 / 3)]
     fit = fit_of(point)
     if fit is not None and ("narrow" in why or alone.doubt == "narrow"):
-        poles = fit.free.poles[is_unresolved(fit.free)][: MOST_ADDED // 5]
+        poles = fit.free.poles[is_suspect(fit.free)][: MOST_ADDED // 5]
         for pole, spacing in zip(poles, spacing_at(hz, poles), strict=True):
             offsets = spacing * np.array([-0.2, -0.05, 0, 0.05, 0.2])
             wanted.append(rounded(pole.imag + offsets, np.maximum(np.abs(offsets), spacing / 40)))
     if alone.doubt == "sparse" and alone.hz:
         wanted.append(filled((alone.hz / 2, 2 * alone.hz))[1:-1])
-    if fit is None or (alone.doubt == "unexplained" and not fit.has_room):
-        # The model needs more samples in all: one between each two, or a first few.
+    if fit is None:
+        wanted.append(filled(standard.band_hz, 2 * thresholds.FEWEST_SAMPLES))
+    elif alone.doubt == "unexplained":
         middles = rounded((hz[:-1] + hz[1:]) / 2, np.diff(hz) / 2)
-        wanted.append(middles if fit else _enough(standard.band_hz))
+        if not fit.has_room:  # the model needs more samples in all
+            wanted.append(middles)
+        elif fit.needed_error > thresholds.PLAUSIBLE_ERROR:  # detail, and no mere bias
+            nearest = np.argsort(np.abs(middles - (alone.hz or 0)))
+            wanted.append(middles[nearest[:MOST_ADDED]])
     return _acceptable(np.concatenate([[], *wanted]), hz, standard)
 
 
@@ -94,10 +99,6 @@ def rounded(hz: Array, step: Array | float | None = None) -> Array:
     decade = 10.0 ** np.floor(np.log10(step))
     unit = decade * np.select([step >= 5 * decade, step >= 2 * decade], [5, 2], 1)
     return np.array([float(f"{f:.12g}") for f in np.round(hz / unit) * unit])
-
-
-def _enough(band: Band) -> Array:
-    return filled(band, 2 * thresholds.FEWEST_SAMPLES)
 
 
 def _samples_beside(samples: Array, hz: Array) -> Array:

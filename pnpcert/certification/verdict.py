@@ -14,7 +14,7 @@ from pnpcert.certification.certificate import (
     PointResult,
     StandardRecord,
 )
-from pnpcert.certification.convention_hints import convention_hints
+from pnpcert.certification.convention_hints import convention_hints, physics_hints
 from pnpcert.certification.homotopy_record import homotopy
 from pnpcert.certification.point_verdict import judge_point
 from pnpcert.certification.records import Tool, gravest, severity
@@ -24,6 +24,7 @@ from pnpcert.core.errors import PnpcertError
 from pnpcert.core.reading import Convention
 from pnpcert.core.spectrum import Device
 from pnpcert.core.standard import Standard
+from pnpcert.estimation.slow_limit import slow_limit
 from pnpcert.version import __version__
 
 
@@ -58,6 +59,8 @@ def judge(
     alone = [point.stiff_source for point in points]
     has_strength = device.unit == "pu" and all(each.is_good for each in alone)
     strength = figures.strengths(curves, standard) if has_strength else None
+    violates, f0_hz = any(point.violations_hz for point in points), standard.f0_hz
+    required = figures.required_scr(strength)
     tightest = min(curves, key=lambda each: each.spare_error) if verdict == "pass" else None
     return DeviceResult(
         **scan_fields(device, standard.f0_hz),
@@ -73,14 +76,14 @@ def judge(
         homotopy=homotopy(device.points[points.index(least)], standard, least.margin),
         points=points,
         notes=notes,
-        warnings=_cable_warning(nonpassive, standard),
-        hints=convention_hints(device, standard) if any(p.violations_hz for p in points) else [],
+        warnings=_cable_warning(nonpassive, standard) + _slow_warning(device, standard, required),
+        hints=convention_hints(device, standard) if violates else physics_hints(device, f0_hz),
         segment_margins=figures.segment_margins(curves, standard),
         survives_gain_error=tightest and tightest.spare_error + scan_error,
         survives_skew_s=tightest and min(each.spare_skew_s for each in curves) + skew_s,
         tightest_hz=tightest and tightest.tightest_hz,
         settling_scan_error=max(each.settling_scan_error or 0 for each in alone) or None,
-        required_scr=figures.required_scr(strength),
+        required_scr=required,
         strength=strength,
         rating_mva=device.rating_mva,
         voltage_kv=device.voltage_kv,
@@ -146,6 +149,22 @@ def scan_fields(device: Device, f0_hz: float) -> dict[str, Any]:
 
 def _margin(point: PointResult) -> float:
     return np.inf if point.margin is None else point.margin
+
+
+def _slow_warning(device: Device, standard: Standard, required: float | None) -> list[str]:
+    """A ratio holds on the band. Say so where a slower mode seems to need a higher one."""
+    if not standard.min_scr or required is None:
+        return []
+    bottom = standard.band_hz[0]
+    lines = [slow_limit(p, rx, standard.f0_hz, bottom) for p in device.points for rx in standard.rx]
+    # No grid is as weak as a twentieth of the device's own rating.
+    if 1 / min(lines) <= max(required, 0.05):
+        return []
+    return [
+        f"Below the band, and not judged: a mode slower than {as_text.number(bottom)} Hz may "
+        f"become unstable at a short-circuit ratio of about {1 / min(lines):.2g} already. That is "
+        "an estimate: confirm it with a power-flow study."
+    ]
 
 
 def _cable_warning(nonpassive: list[Band], standard: Standard) -> list[str]:

@@ -7,10 +7,8 @@ from pathlib import Path
 import click
 import msgspec
 
-from pnpcert.advice.diagnosis import Rated, advise
+from pnpcert.api.advising import full_advice, read_rated
 from pnpcert.api.storing import read_standard
-from pnpcert.api.synthesizing import synthesize
-from pnpcert.certification.verdict import require_nominal
 from pnpcert.cli import options as shared
 from pnpcert.cli.output import Outputs
 from pnpcert.cli.reading_options import reading_options
@@ -18,7 +16,6 @@ from pnpcert.core import as_text
 from pnpcert.core.reading import ReadOptions
 from pnpcert.report.advice_text import advice_page
 from pnpcert.scans.formats.native import scan_bytes
-from pnpcert.scans.reader import read_scan
 
 
 @click.command("advise")
@@ -53,6 +50,9 @@ from pnpcert.scans.reader import read_scan
     help="Write the two units in parallel as a scan.",
 )
 @shared.json_output
+@click.option(
+    "--report", type=shared.FILE, metavar="FILE.html", help="Write the advice with its pictures."
+)
 @shared.scan_error
 @reading_options
 def command(
@@ -65,6 +65,7 @@ def command(
     save_series: Path | None,
     save_plant: Path | None,
     json_path: Path | None,
+    report: Path | None,
     scan_error: float,
     options: ReadOptions,
 ) -> None:
@@ -76,25 +77,15 @@ def command(
     """
     if partner is None and (save_plant or with_rating or with_voltage):
         raise click.UsageError("--save-plant, --with-rating and --with-voltage need --with")
-    outputs = Outputs(json_path, save_series, save_plant).refuse_overwriting(
+    outputs = Outputs(json_path, report, save_series, save_plant).refuse_overwriting(
         [scan, standard, partner], options
     )
-    # The rating is the device's alone, and the advice stays in the scan's own unit.
-    rating, voltage = options.rating_mva, options.voltage_kv
-    options = msgspec.structs.replace(options, rating_mva=None, voltage_kv=None)
-    published, device = read_standard(standard), read_scan(scan, options)
-    require_nominal(device, published.f0_hz)
-    other = Rated(read_scan(partner, options), with_rating, with_voltage) if partner else None
-    advice, scans = advise(Rated(device, rating, voltage), published, series_rx, other, scan_error)
-    if advice.verdict == "fail":
-        alone = synthesize(
-            replace(device, f0_hz=published.f0_hz),
-            rx=published.rx,
-            band_hz=published.band_hz,
-            angle_spread_deg=published.angle_spread_deg,
-            scan_error=scan_error,
-        )
-        advice = msgspec.structs.replace(advice, another_standard=alone.verdict)
+    published = read_standard(standard)
+    subject, other = read_rated(scan, options, published), None
+    if partner:
+        own = msgspec.structs.replace(options, rating_mva=with_rating, voltage_kv=with_voltage)
+        other = read_rated(partner, own, published)
+    advice, scans = full_advice(subject, published, series_rx, other, scan_error)
     page = advice_page(advice)
     missing = []
     for path, kind in ((save_series, "series"), (save_plant, "parallel")):
@@ -105,4 +96,9 @@ def command(
     if missing:
         page.text(f"There is no remedy to write to {as_text.listed(missing)}.")
     outputs.add_json(json_path, advice)
+    if report:
+        from pnpcert.report.advice_report import advice_report
+
+        devices = {"device": subject.device, **scans}
+        outputs.add(report, lambda _: advice_report(advice, devices, published, scan_error))
     outputs.finish(page)

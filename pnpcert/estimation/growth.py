@@ -104,23 +104,33 @@ def grown(model: Rational, constrain: Constraint, reweigh: bool = True) -> Itera
         if is_exact(model):
             return
         trial = weighed_by_scatter(model) if reweigh else model
-        for attempt in range(1 if _is_featureless(model) else thresholds.PATIENCE):
+        weights = trial.weights
+        for attempt in range(_attempts(model)):
             if not has_room(trial):
                 return
-            trial = _with_another_pair(trial, constrain)
+            # A cluster of missed resonances looks like scatter, so later attempts heed that less.
+            trial = _with_another_pair(_evened(trial) if attempt else trial, constrain)
             if is_better(trial, model, attempt + 1):
                 break
         else:
             return
-        model = trial
+        model = settled(trial.with_weights(weights), constrain) if attempt else trial
 
 
-def _is_featureless(model: Rational) -> bool:
-    """Whether the misfit is white, and stands out nowhere."""
+def _evened(model: Rational) -> Rational:
+    """The model with each sample weighed halfway between as it was and as all others."""
+    trust = model.weights * model.samples.size
+    return model.with_weights(np.sqrt(trust * np.mean(trust)) / model.samples.size)
+
+
+def _attempts(model: Rational) -> int:
+    """How many pairs may be added in vain before the model is taken to be complete."""
+    if not leaves_only_noise(model):
+        is_far_off = local_noise(model).max() > thresholds.PLAUSIBLE_ERROR
+        return thresholds.PERSISTENCE if is_far_off else thresholds.PATIENCE
     usual = running_median(model.squared_misfit) + thresholds.EXACT**2
-    return leaves_only_noise(model) and bool(
-        (model.squared_misfit < thresholds.CONTRAST**2 * usual).all()
-    )
+    stands_out = (model.squared_misfit > thresholds.CONTRAST**2 * usual).any()
+    return thresholds.PATIENCE if stands_out else 1
 
 
 def _with_another_pair(model: Rational, constrain: Constraint) -> Rational:

@@ -101,8 +101,24 @@ def is_unresolved(model: Rational) -> Array:
     return narrow & (np.abs(model.poles.real) < thresholds.RESOLVED * model.damping_error())
 
 
-def _is_tame(model: Rational) -> bool:
-    return not ((model.poles.real > 0).any() or is_unresolved(model).any())
+def is_suspect(free: Rational) -> Array:
+    """For each pole: whether it is a narrow resonance that is not shown to be stable."""
+    return is_unresolved(free) | (is_narrow(free) & (free.poles.real > 0))
+
+
+def _is_unfounded(model: Rational, free: Rational) -> Array:
+    """The unresolved poles, and the narrow ones that take the place of an unstable one.
+
+    The samples barely notice on which side a narrow pole lies, however high its peak is. So its
+    mirror image is no small correction, and no evidence of stability.
+    """
+    unstable = free.poles[is_narrow(free) & (free.poles.real > 0)]
+    beside = np.abs(model.poles.imag[:, None] - unstable.imag) < spacing_at(free.hz, unstable)
+    return is_unresolved(model) | (is_narrow(model) & beside.any(axis=1))
+
+
+def _is_tame(model: Rational, free: Rational) -> bool:
+    return not ((model.poles.real > 0).any() or _is_unfounded(model, free).any())
 
 
 def _fitted(point: Spectrum) -> ScanFit:
@@ -117,7 +133,7 @@ def _fitted(point: Spectrum) -> ScanFit:
         free.squared_misfit[kept].max() < thresholds.NEGLIGIBLE_ERROR**2
         or (growth.leaves_only_noise(free) and growth.has_room(largest))
     )
-    if explained and _is_tame(free):
+    if explained and _is_tame(free, free):
         return ScanFit(scale, free, free, explained, 0.0)
 
     # Noise is no evidence for either model. A misfit that is not noise counts in full.
@@ -125,11 +141,12 @@ def _fitted(point: Spectrum) -> ScanFit:
 
     def needed_error(model: Rational) -> float:
         miss = distances(model.misfit - explained * free.misfit)
-        stands_out = growth.running_mean(model.squared_misfit * kept) > 2 * noise
+        # The miss adds to the noise in the misfit: it stands out where it is the larger of the two.
+        stands_out = growth.running_mean(model.squared_misfit * kept) - noise > noise
         counts = kept & stands_out & (miss > np.maximum(np.sqrt(noise), point.error))
         return float(miss[counts].max(initial=0.0))
 
-    tame = _tamed(free)
+    tame = _tamed(free, free)
     if explained and not growth.is_better(free, tame):
         return ScanFit(scale, free, tame, explained, 0.0)
     if needed_error(tame) > thresholds.NEGLIGIBLE_ERROR:
@@ -137,7 +154,8 @@ def _fitted(point: Spectrum) -> ScanFit:
         even = _evenly_weighed(free)
         regrown = growth.grown(even.with_poles(no_poles), growth.stable, reweigh=False)
         rivals = takewhile(lambda model: model.order <= free.order, regrown)
-        tame = min([tame, _tamed(even), *filter(_is_tame, rivals)], key=needed_error)
+        others = [_tamed(even, free), *(each for each in rivals if _is_tame(each, free))]
+        tame = min([tame, *others], key=needed_error)
     return ScanFit(scale, free, tame, explained, needed_error(tame))
 
 
@@ -168,13 +186,10 @@ def _without_glitches(model: Rational) -> tuple[Rational, Array]:
     return model, kept
 
 
-def _tamed(model: Rational) -> Rational:
-    """The nearest model with its unstable poles mirrored, and its unresolved ones left out."""
-    while not _is_tame(model):
-        if (model.poles.real > 0).any():
-            poles = growth.stable(model.poles)
-            model = growth.settled(model.with_poles(poles), growth.stable)
-        else:
-            poles = model.poles[~is_unresolved(model)]
-            model = growth.settled(model.with_poles(poles), growth.stable)
+def _tamed(model: Rational, free: Rational) -> Rational:
+    """The nearest model with its unstable poles mirrored, and its unfounded ones left out."""
+    while not _is_tame(model, free):
+        unstable = (model.poles.real > 0).any()
+        poles = growth.stable(model.poles) if unstable else model.poles[~_is_unfounded(model, free)]
+        model = growth.settled(model.with_poles(poles), growth.stable)
     return model

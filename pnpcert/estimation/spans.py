@@ -194,8 +194,8 @@ def _of_scan(point: Spectrum, f0_hz: float, scan_error: float) -> Spans:
     scatter = _scatter(model)
 
     def tolerance(f: Array) -> Array:
-        # A curve need not be straighter than a small part of its noise.
-        return np.maximum(thresholds.STRAIGHT, scatter[_sample_below(hz, f)] / 20)
+        of_noise = thresholds.STRAIGHT_BESIDE_NOISE * scatter[_sample_below(hz, f)]
+        return np.maximum(thresholds.STRAIGHT, of_noise)
 
     nodes = merged(hz, around(2 * np.pi * model.poles, hz[0], hz[-1]))
     pieces = straight_pieces(lambda f: as_matrices(model.at(f)), nodes, tolerance)

@@ -9,9 +9,19 @@ from pnpcert.core.matrices import Array
 from pnpcert.core.spectrum import Spectrum
 from pnpcert.core.statespace import StateSpace
 from pnpcert.estimation import growth, thresholds
-from pnpcert.estimation.scan_fit import ScanFit, distances, fit_of, is_unresolved
+from pnpcert.estimation.scan_fit import (
+    ScanFit,
+    distances,
+    fit_of,
+    is_narrow,
+    is_suspect,
+    is_unresolved,
+)
 
 Doubt = Literal["too short", "unexplained", "narrow", "sparse", "weak"]
+
+_ABSURD = 0.2
+"""No scan error as large as this is suggested. It changes a sentence, and no verdict."""
 
 
 class StiffSource(msgspec.Struct, frozen=True):
@@ -41,23 +51,24 @@ def stiff_source(point: Spectrum, scan_error: float = 0.0) -> StiffSource:
         return StiffSource("unresolved", "scan", doubt="too short")
     if fit.is_settled(scan_error):
         return StiffSource("assumed", "scan")
-    free, needed = fit.free, _rounded_up(fit.needed_error)
+    free, needed = fit.free, _rounded_up(fit.needed_error) if fit.needed_error < _ABSURD else None
     unresolved = is_unresolved(free)
     if (unstable := np.flatnonzero((free.poles.real > 0) & ~unresolved)).size:
-        pole = complex(free.poles[max(unstable, key=lambda k: _cost_if_stable(fit, int(k)))])
+        worst = max(unstable.tolist(), key=lambda k: _cost_if_stable(fit, k))
+        pole = complex(free.poles[worst])
         mode = 2 * np.pi * pole.real, pole.imag
         if fit.needed_error > thresholds.PLAUSIBLE_ERROR:
             if not _is_well_sampled(point.frequency_hz, pole):
                 return StiffSource("unresolved", "scan", mode[0], abs(pole), "sparse")
             if _no_stable_model_is_near(fit, scan_error + point.error):
                 return StiffSource("unstable", "scan", *mode)
-        if fit.explained:
+        if fit.explained and not is_narrow(free)[worst]:
             return StiffSource("unresolved", "scan", *mode, "weak", needed)
-    if fit.explained and unresolved.any():
-        hz = float(free.poles[unresolved][0].imag)
+    if fit.explained and is_suspect(free).any():
+        hz = float(free.poles[is_suspect(free)][0].imag)
         return StiffSource("unresolved", "scan", None, hz, "narrow", needed)
-    worst = float(free.hz[fit.tame.squared_misfit.argmax()])
-    return StiffSource("unresolved", "scan", None, worst, "unexplained", needed)
+    hz = float(free.hz[fit.tame.squared_misfit.argmax()])
+    return StiffSource("unresolved", "scan", None, hz, "unexplained", needed)
 
 
 def _no_stable_model_is_near(fit: ScanFit, known_error: Array) -> bool:

@@ -1,32 +1,36 @@
 """Every judgement that the estimate makes, with its reason. Errors are shares of ||Y||.
 
-tests/estimation/test_thresholds.py has, for each, a scan that goes wrong if it is doubled, and one
-that goes wrong if it is halved.
+tests/estimation/test_thresholds.py holds each from both sides, and shows that its test fails if
+the threshold is doubled or halved.
 """
 
-# --- When the model is good enough ---
+# --- When the model is complete ---
 
 EXACT = 1e-5
 """A model that meets every sample this closely stops growing. Scans are printed to about six
 digits, and sound margins are a hundred times larger."""
 
 SIGNIFICANT = 12.0
-"""A pair of poles stays if it removes as much misfit as the noise of this many samples. Fitting
-pure noise removes up to about half of that; moving two samples by three times the noise, more."""
+"""A pair of poles stays if it removes as much misfit as the noise of this many samples. Fitted to
+pure noise it removes less; a resonance that moves two samples by five times the noise, more."""
 
 MOST_CORRELATION = 0.5
-"""What a model leaves is noise if neighbouring misfits are correlated by less than this. At this
-value the smooth part of the misfit has two thirds of the noise's size."""
+"""What a model leaves is noise if neighbouring misfits are correlated by less than this, all along
+the scan. Beyond it, the smooth part of the misfit is larger than the scatter."""
+
+PATIENCE = 3
+"""So many pairs may be added in vain where something still stands out of the misfit: of two or
+three close resonances, no single one helps much."""
+
+PERSISTENCE = 10
+"""So many, where the model misses smoothly by more than any plausible error. Each harmonic filter
+makes two resonances, and those of neighbouring filters interleave."""
 
 SAMPLES_PER_POLE = 2
 """The model has at most one pole for this many samples, so that it cannot merely interpolate."""
 
 MOST_POLES = 120
-"""Six filters and a cable of several sections need about half of this. It bounds the time."""
-
-PATIENCE = 3
-"""So many pairs may be added in vain to a model that does not yet explain its scan: in a cluster
-of resonances no single pair helps much."""
+"""A plant with six filters and two cables needs about half of this. It bounds the time."""
 
 FEWEST_SAMPLES = 16
 """A shorter scan is not fitted: the model could not have the poles of even a plain converter."""
@@ -38,19 +42,25 @@ WINDOW = 15
 a tenth and still follows noise that changes along the scan."""
 
 NOISE_FACTOR = 2.0
-"""The margin must clear this many times the root mean square of the misfit nearby."""
+"""The margin must clear this many times the root mean square of the misfit nearby. The model
+averages the noise, so this is several times its own error."""
 
 STANDARD_ERRORS = 3.0
-"""It must also clear this many standard errors of the model, which is more where samples are few
-for the curve's detail."""
+"""It must also clear this many standard errors of the model, which is the larger demand where the
+samples are few for the curve's detail."""
 
 OUTLIER = 5.0
-"""A sample that violates the standard by this many times the usual misfit does so beyond doubt."""
+"""A sample that violates the standard by this many times the usual misfit does so beyond doubt.
+Noise does not reach that far once in a thousand scans."""
+
+CONTRAST = 3.0
+"""One misfit stands out from another if it is this many times as large."""
 
 # --- What lies between the samples ---
 
 WIDEST_SPAN = 0.5
-"""Samples further apart than this share of their frequency leave a hole that no fit can fill."""
+"""Samples further apart than this share of their frequency leave a hole that no fit can fill: a
+well damped resonance would fit inside it."""
 
 WIDEST_SPAN_NEAR_ZERO = 0.1
 """Unless they are within this share of the nominal frequency, as in a scan on even steps."""
@@ -60,18 +70,22 @@ RESOLVED = 5.0
 errors from zero. Its peak grows without bound as the damping vanishes."""
 
 STRAIGHT = 5e-5
-"""The model is evaluated at points between which it is this straight: a twentieth of a small sound
-margin."""
+"""The model is evaluated at points between which it is this straight. That costs a tenth of a small
+sound margin."""
+
+STRAIGHT_BESIDE_NOISE = 0.05
+"""Or straight to this share of the allowance for noise, if that is more, which saves time."""
+
+TRUSTED_EXTRAPOLATION = 0.1
+"""The model speaks for the frequencies below the scan while its standard error is within this. What
+rests on it is advice or a warning, and is printed to about this accuracy."""
 
 # --- Whether the device is stable alone ---
 
 NEGLIGIBLE_ERROR = 2e-4
-"""No scan is held to be more accurate than this. Careful time-domain scans of a known stable model
-miss a stable model by about half of it."""
-
-CONTRAST = 3.0
-"""One model is much better than another if it misses the scan by this many times less."""
+"""No scan is held to be more accurate than this. A careful time-domain scan of a known stable
+model misses a stable one by three quarters of it."""
 
 PLAUSIBLE_ERROR = 0.015
 """Settled EMT scans miss a stable model by up to about 0.6%. A pole fails a device only if every
-stable model misses some WINDOW of its samples by more than this."""
+stable model misses some WINDOW of its samples by more than this, in the root mean square."""

@@ -9,6 +9,7 @@ from tests.support.devices import (
     EYE,
     HZ,
     THREE,
+    J,
     dense_margin,
     device,
     droop,
@@ -232,3 +233,61 @@ def test_a_certificate_says_what_it_assumes():
     ):
         assert topic in text
     assert "flat-angle" not in " ".join(check(droop(), passivity()).assumptions)
+
+
+def skewed(hz, y, seconds):
+    """A delay of the phase currents turns each sequence by its own frequency."""
+    turn = np.exp(2j * np.pi * hz * seconds)[:, None, None]
+    angle = 2 * np.pi * 50 * seconds
+    return turn * (np.cos(angle) * EYE + np.sin(angle) * J) @ y
+
+
+def test_a_pass_survives_the_skew_and_the_error_that_it_states_and_not_much_more():
+    y = line(HZ, 0.1)
+    judged = result(Spectrum(HZ, y), passivity())
+
+    def least(seconds):
+        return min(plain_margin(EYE, skewed(HZ, y, s)).min() for s in (seconds, -seconds))
+
+    assert least(judged.survives_skew_s) > 0 > least(1.4 * judged.survives_skew_s)
+    for name, most in (
+        ("channel_skew_s", "survives_skew_s"),
+        ("scan_error", "survives_gain_error"),
+    ):
+        declared = [{name: factor * getattr(judged, most)} for factor in (0.99, 1.01)]
+        verdicts = [result(Spectrum(HZ, y), passivity(), **each).verdict for each in declared]
+        assert verdicts == ["pass", "inconclusive"]
+
+
+def test_a_skew_that_hides_a_violation_is_more_than_the_pass_survives():
+    y = line(HZ, 0.1) - 0.004 * EYE
+    hidden = Spectrum(HZ, skewed(HZ, y, 2e-5))
+    judged = result(hidden, passivity())
+    assert plain_margin(EYE, y).min() < 0
+    assert judged.verdict == "pass" and judged.survives_skew_s < 2e-5
+    assert result(hidden, passivity(), channel_skew_s=2e-5).verdict == "inconclusive"
+
+
+@pytest.mark.parametrize(
+    "hz",
+    [HZ[:150], HZ[40:], np.r_[HZ[:90], HZ[150:]], np.geomspace(1, 400, 12)],
+    ids=["low", "high", "hole", "few"],
+)
+def test_a_rescan_list_is_short_round_and_off_the_harmonics(hz):
+    wanted = result(droop(hz)).rescan_hz
+    assert 0 < len(wanted) <= 45 and not any(f % 50 == 0 for f in wanted)
+    assert all(f == float(f"{f:.3g}") for f in wanted)
+
+
+def test_more_frequencies_are_not_asked_for_where_noise_is_the_cause():
+    noisy = with_noise(droop().admittance, 3e-3, np.random.default_rng(0))
+    judged = result(Spectrum(HZ, noisy))
+    assert (judged.verdict, judged.rescan_hz) == ("inconclusive", [])
+
+
+def test_a_certificate_claims_nothing_beyond_its_band_or_of_how_the_scan_was_made():
+    low, high = (
+        " ".join(check(droop(), replace(THREE, band_hz=(lo, 400))).assumptions) for lo in (1, 10)
+    )
+    assert "power-flow" in low and "power-flow" not in high and "below 10 Hz" in high
+    assert "on 30-400 Hz" in low and "infinity" not in low and "settled" not in low
