@@ -23,7 +23,7 @@ ROOM_KEPT = 1 / 3
 """The share of the attainable slack, up to a fair one, that is not given up for the grid's sake."""
 WORTH_A_BREAK = 1.3
 """A segment with less than a fair slack is halved if that multiplies its slack by this."""
-MOST_SEGMENTS = 80
+USUAL_SEGMENTS = 40
 # A strength is the least over its segment, so the steps follow the lines' own phases: on a 50 Hz
 # grid, they narrow toward the resonance at 50 Hz.
 _EDGES_AT_50_HZ = (0.2, 0.5, 1, 2, 3, 5, 8, 12, 18, 25, 32, 40, 45, 50, 55, 65, 80, 100, 140, 200)
@@ -49,9 +49,14 @@ class _Piece(NamedTuple):
 
 
 class FollowerSegments:
-    """Intervals on which the types can be admitted, and two choices of multipliers on them."""
+    """Intervals on which the types can be admitted, and two choices of multipliers on them.
 
-    def __init__(self, inequalities: Inequalities, plan: Plan, progress: Progress) -> None:
+    Without `for_grid` the intervals need only exist, which is quicker to settle.
+    """
+
+    def __init__(
+        self, inequalities: Inequalities, plan: Plan, progress: Progress, for_grid: bool
+    ) -> None:
         self._inequalities, self._plan, self._progress = inequalities, plan, progress
         self._min_scr = inequalities.request.min_scr or 0.0
         self._pieces: list[_Piece] = []
@@ -66,8 +71,13 @@ class FollowerSegments:
             progress(
                 "Choosing the segments", len(self._pieces) / (len(self._pieces) + len(pending) + 1)
             )
-            crowded = len(self._pieces) + len(pending) >= MOST_SEGMENTS
-            if halves := [] if crowded or plan.breaks_hz is not None else self._halves(piece):
+            count = len(self._pieces) + len(pending) + 1
+            # Breaks for the sake of slack leave as many again for those that cannot be spared.
+            if piece.slack > FEASIBLE:
+                may_break = for_grid and count < USUAL_SEGMENTS
+            else:
+                may_break = count < USUAL_SEGMENTS * (1 + for_grid)
+            if halves := self._halves(piece) if may_break and plan.breaks_hz is None else []:
                 pending += halves[::-1]
             elif piece.slack > FEASIBLE:
                 self._pieces.append(piece)

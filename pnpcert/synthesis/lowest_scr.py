@@ -1,5 +1,6 @@
 """The lowest short-circuit ratio at which a standard admits every type."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import partial
 
@@ -12,14 +13,15 @@ from pnpcert.synthesis.follower_segments import RESERVES
 from pnpcert.synthesis.inequalities import Inequalities
 from pnpcert.synthesis.plan import Plan
 from pnpcert.synthesis.round_numbers import round_edges, rounded_up
-from pnpcert.synthesis.segmenting import Progress, survey
+from pnpcert.synthesis.segmenting import Progress
 
 HIGHEST = 100.0
 """No grid is this strong, so the search ends here."""
 _LEAST = 0.01
 _PRECISION = 1.005
 # Factors on the bound. Segments have a width, so the bound itself is never quite reached.
-_NEAR, _FARTHER = (1.005, 1.02), (1.04, 1.08, 1.15, 1.3)
+_NEAR = (1.005, 1.02)
+_CLOSE_ENOUGH = 1.04
 # The peak of the ratio is sought at these factors on the worst round frequency.
 _AROUND = np.geomspace(0.87, 1.15, 13)
 
@@ -29,28 +31,28 @@ def lowest_scr(
 ) -> float | None:
     """The lowest ratio that `works`, to a few percent. A higher one only ever admits more."""
     progress("Finding the lowest short-circuit ratio", 0.0)
-    bound, tried = _Bound(inequalities.favouring_devices()), set()
-
-    def first_that_works(factors: Sequence[float]) -> float | None:
-        for factor in factors if bound.ratio <= HIGHEST else ():
-            ratio = rounded_up(bound.ratio * factor / RESERVES[-1], 3)
-            if ratio not in tried and works(ratio):
-                return ratio
-            tried.add(ratio)
-        return None
-
+    bound = _Bound(inequalities.favouring_devices())
     for band in plan.passive_bands(inequalities.request.band_hz):
         bound.hold_passive(band)
     bound.serve(plan.fixed_intervals())
-    chosen = plan.open_bands if plan.breaks_hz is None else []
-    for lo, hi in chosen:
+    for lo, hi in plan.open_bands if plan.breaks_hz is None else []:
         if worst := bound.serve([(hz, hz) for hz in round_edges((lo, hi))]):
             bound.serve([(hz, hz) for hz in worst[0] * _AROUND if lo < hz < hi])
-    if ratio := first_that_works(_NEAR):
-        return ratio
-    for band in chosen:
-        bound.serve_whole(band)
-    return first_that_works(_NEAR + _FARTHER)
+    if bound.ratio > HIGHEST:
+        return None
+    for factor in _NEAR:
+        if works(short := rounded_up(bound.ratio * factor / RESERVES[-1], 3)):
+            return short
+    # A narrow peak was missed, or the bound would take too many segments.
+    enough, step = short, _CLOSE_ENOUGH
+    while not works(enough := rounded_up(min(enough * step, HIGHEST), 3)):
+        if enough >= HIGHEST:
+            return None
+        short, step = enough, step**4
+    while enough > _CLOSE_ENOUGH * 1.01 * short:
+        middle = rounded_up(math.sqrt(short * enough), 3)
+        short, enough = (short, middle) if works(middle) else (middle, enough)
+    return enough
 
 
 class _Bound:
@@ -72,21 +74,12 @@ class _Bound:
                 worst = intervals[k]
         return worst
 
-    def serve_whole(self, band: Band) -> None:
-        """The slow way, which misses no narrow peak."""
-        while self.ratio <= HIGHEST:
-            if (gap := survey(self._inequalities.at_scr(self.ratio), band).blocked) is None:
-                return
-            self.ratio *= 1.01
-            self.serve([gap])
-            band = (gap[0], band[1])
-
     def _raise(self, fails: Callable[[Inequalities], bool]) -> bool:
         if self.ratio > HIGHEST or not fails(self._inequalities.at_scr(self.ratio)):
             return False
         low, self.ratio = self.ratio, 2 * HIGHEST
         while self.ratio > _PRECISION * low:
-            middle = float(np.sqrt(low * self.ratio))
+            middle = math.sqrt(low * self.ratio)
             if fails(self._inequalities.at_scr(middle)):
                 low = middle
             else:

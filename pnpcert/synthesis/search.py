@@ -35,7 +35,8 @@ def candidates(
     if inequalities.request.min_scr is None:
         choices: Iterator[Candidate] = iter([_plain(inequalities, plan, progress)])
     else:
-        choices = _for_followers(FollowerSegments(inequalities, plan, progress), network, for_grid)
+        options = FollowerSegments(inequalities, plan, progress, for_grid)
+        choices = _for_followers(options, network, for_grid)
     for each in choices:
         yield each._replace(segments=sorted([*plan.given, *each.segments], key=lambda s: s.from_hz))
 

@@ -165,7 +165,7 @@ def test_a_conflict_names_its_type_and_each_remedy_works():
 
 
 def test_two_types_that_conflict_only_together_are_both_named():
-    hz = np.geomspace(5, 10, 30)
+    hz = np.geomspace(7, 7.3, 30)
     # Lines behind all-pass filters: one lags by about 90 degrees, and the other leads.
     a, b = (
         device(
@@ -179,6 +179,7 @@ def test_two_types_that_conflict_only_together_are_both_named():
     record = synthesize([a, bystander, b]).certificate.synthesis
     assert record.conflicts[0].types == ["a", "b"]
     assert record.remedies[:2] == ["Leave out a.", "Leave out b."]
+    assert synthesize([a, bystander, b], min_scr=record.lowest_scr).verdict == "pass"
 
 
 def test_a_wrong_answer_from_the_solver_is_never_published(monkeypatch):
