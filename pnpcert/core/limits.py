@@ -7,6 +7,8 @@ SAMPLES = 100_000
 POINTS = 1_000
 TOTAL_SAMPLES = 2_000_000
 CELLS = 30_000_000
+COLUMNS = 5_000
+TABLES = 10_000
 AXES = 64
 STATES = 500
 SEGMENTS = 1_000
@@ -18,6 +20,8 @@ _REMEDIES = {
     "rows": "thin the frequencies out, or put the operating points in several files",
     "operating": "keep the corners of the operating range, or split the points among files",
     "sheets": "split the sheets among several workbooks",
+    "columns": "delete the columns that are not the scan, and give each frequency a row",
+    "tables": "remove the text between the rows, and name the operating points in a column",
     "cells": "delete the columns, rows and sheets that are not the scan",
     "values": "save only the frequencies and the matrix, in a file of their own",
     "groups": "save only the frequencies and the matrix, in a file of their own",

@@ -46,6 +46,10 @@ def test_a_long_table_keeps_its_operating_points_and_reports_its_other_columns(t
     scan = read_scan(write_rows(tmp_path / "a.csv", [heads, *rows]))
     assert scan.labels == ["idle", "full"] and equal(scan.points[1], y=2 * Y)
     assert scan.reading.notes == ["Not read: 'record'."]
+    rows[4][2] = "YDD"
+    assert equal(read_scan(write_rows(tmp_path / "a.csv", [heads, *rows])).points[0])
+    with pytest.raises(PnpcertError, match="line 2: 'THD' names no entry"):
+        read_scan(write_rows(tmp_path / "a.csv", [heads, ["idle", 1, "THD", 2], *rows]))
     with pytest.raises(PnpcertError, match=r"line 6 gives 'Ydd' .* that 'Ydq' lacks"):
         read_scan(write_rows(tmp_path / "a.csv", [heads, *rows[:5], *rows[6:]]))
 

@@ -55,6 +55,16 @@ def test_many_short_sweeps_are_not_one_long_one(tmp_path, lines_taken):
     assert len(read_scan(tmp_path / "a.csv").points) == 10
 
 
+@pytest.mark.parametrize(("limit", "size"), [("COLUMNS", 9), ("TABLES", 3)])
+def test_the_width_and_the_number_of_tables(tmp_path, monkeypatch, limit, size):
+    (path := tmp_path / "a.csv").write_text("".join(f"{HEAD}\n{f},{ROW}\n" for f in (1, 2, 3)))
+    monkeypatch.setattr(limits, limit, size)
+    assert len(read_scan(path).points[0].frequency_hz) == 3
+    monkeypatch.setattr(limits, limit, size - 1)
+    with pytest.raises(PnpcertError, match=f"{size} {limit.lower()}"):
+        read_scan(path)
+
+
 def test_each_limit_has_a_remedy_of_its_own(tmp_path):
     n = limits.STATES + 1
     np.savez(tmp_path / "m.npz", A=-np.eye(n), B=np.ones((n, 2)), C=np.ones((2, n)), D=0)

@@ -53,6 +53,7 @@ def upright(rows: list[Row]) -> list[Row]:
 def blocks_of(rows: Iterable[Row], clues: Clues) -> Iterator[Block]:
     block: Block | None = None
     pending: list[Row] = []
+    tables = 1
     for count, row in enumerate(rows):
         if block is None and count > _ROWS_BEFORE_HEADINGS:
             break
@@ -61,6 +62,8 @@ def blocks_of(rows: Iterable[Row], clues: Clues) -> Iterator[Block]:
             limits.at_most(len(pending), limits.SAMPLES, "rows of text", "delete them")
             continue
         if pending or block is None:
+            limits.at_most(len(texts(row)), limits.COLUMNS, "columns")
+            limits.at_most(tables := tables + (block is not None), limits.TABLES, "tables or more")
             names, preamble = header(pending, clues)
             setpoint = absorbed(preamble, clues)
             title = _as_title(preamble[-1]) if preamble else ""

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from itertools import zip_longest
 
+from pnpcert.core import limits
 from pnpcert.core.errors import PnpcertError
 from pnpcert.scans.clues import Clues
 from pnpcert.scans.tables.cells import Row, is_number, text_of
@@ -32,7 +33,9 @@ def header(pending: Sequence[Row], clues: Clues) -> tuple[list[str] | None, Sequ
     if lists_columns(clues):
         return renamed([], clues), pending
     index = [len(pending) - 1] if pending and _names_index(pending[-1]) else []
-    wide = ([k for k, row in enumerate(pending) if len(texts(row)) > 1] + index)[-4:]
+    wide = ([k for k, row in enumerate(pending) if 1 < len(texts(row)) <= limits.COLUMNS] + index)[
+        -4:
+    ]
     lines = {
         k: renamed([text_of(c).lstrip("#%!/ ") for c in pending[k].cells], clues) for k in wide
     }

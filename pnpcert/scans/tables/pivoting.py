@@ -13,10 +13,10 @@ from pnpcert.core.errors import PnpcertError
 from pnpcert.scans.clues import Clues, quoted
 from pnpcert.scans.tables import statements
 from pnpcert.scans.tables.blocks import Block
-from pnpcert.scans.tables.cells import Cell, Row, is_number, text_at
+from pnpcert.scans.tables.cells import Cell, Row, decimal_mark, is_number, numbers, text_at
 from pnpcert.scans.tables.grouping import filled_down
 from pnpcert.scans.tables.header_rows import is_value
-from pnpcert.scans.tables.headings import heading
+from pnpcert.scans.tables.headings import Heading, heading
 from pnpcert.scans.tables.spelling import plain
 
 _ROW = r"i|row|out|output|to|response|(row|out|output|response)(axis|index|port|channel)"
@@ -60,7 +60,14 @@ def widened(block: Block, clues: Clues) -> Block:
         column = [row.cells[k] if k < len(row.cells) else "" for row in block.rows]
         cells.append(column if is_value(heading(name)) else filled_down(column))
     pieces: dict[str, list[Row]] = defaultdict(list)
-    for row, label, filled in zip(block.rows, labels, zip(*cells, strict=True), strict=True):
+    spellings: dict[Heading, str] = {}
+    usual = {
+        label: spellings.setdefault(replace(heading(label), text=""), label)
+        for label in dict.fromkeys(labels)
+    }
+    for row, label, filled in zip(
+        block.rows, map(usual.__getitem__, labels), zip(*cells, strict=True), strict=True
+    ):
         pieces[label].append(Row(row.line, [*filled, *row.cells[len(names) :]]))
     parts = [(label, replace(block, names=names, rows=rows)) for label, rows in pieces.items()]
     return replace(joined(parts, clues), title=block.title)
@@ -75,6 +82,11 @@ def joined(pieces: Sequence[Piece], clues: Clues) -> Block:
                 f"no column holds the values of {label!r} (they are {quoted(block.names)}): "
                 "head them re and im, magnitude and phase, or value"
             )
+        for k, name in enumerate(block.names):
+            if heading(name).frequency:  # a damaged frequency is named as such, not as unmatched
+                numbers(
+                    block.rows, k, name, decimal_mark(text_at(row, k) for row in block.rows) or "."
+                )
     shared = _shared_columns([block for _, block in pieces])
     keyed = [_keyed(block, places) for (_, block), places in zip(pieces, shared, strict=True)]
     titles = [label or next(n for n in b.names if heading(n).entry) for label, b in pieces]
@@ -123,9 +135,7 @@ def _labels(block: Block) -> tuple[list[int], list[str]]:
         if not heading(name).frequency
     }
     few = {k: set(cells) for k, cells in columns.items() if len(set(cells)) <= _PIECES}
-    entry = [
-        k for k, cells in few.items() if len(cells) > 1 and all(heading(c).entry for c in cells)
-    ]
+    entry = [k for k, cells in few.items() if _names_entries(cells)]
     row, column = (
         [k for k in few if re.fullmatch(pattern, plain(block.names[k]))]
         for pattern in (_ROW, _COLUMN)
@@ -139,8 +149,14 @@ def _labels(block: Block) -> tuple[list[int], list[str]]:
         labels = columns[entry[0]]
     else:
         return [], []
-    if not all(heading(label).entry for label in set(labels)):
+    if not any(heading(label).entry for label in set(labels)):
         return [], []
+    for each, label in zip(block.rows, labels, strict=True):
+        if not heading(label).entry:
+            raise PnpcertError(
+                f"line {each.line}: {label!r:.40} names no entry, as the other rows do: "
+                "correct it, or remove the rows that are not of the matrix"
+            )
     for k, cells in few.items():
         if k not in entry and all(
             (h.part or h.quantity) and not h.tags for h in map(heading, cells)
@@ -150,6 +166,12 @@ def _labels(block: Block) -> tuple[list[int], list[str]]:
                 [f"{a} {b}" for a, b in zip(labels, columns[k], strict=True)],
             )
     return entry, labels
+
+
+def _names_entries(cells: set[str]) -> bool:
+    """Whether a column's cells are entries. Numbers are, only if all of them are."""
+    entries = [cell for cell in cells if heading(cell).entry]
+    return len(entries) > 1 and (len(entries) == len(cells) or not any(map(is_number, entries)))
 
 
 def _entry_between(output: str, source: str) -> str:

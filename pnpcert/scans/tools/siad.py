@@ -24,7 +24,7 @@ def matches(columns: Sequence[Column], clues: Clues) -> bool:
         )
     if clues.given("format"):
         return any(c.heading.frame == "dq" and not c.heading.numbered for c in columns)
-    return [plain(name) for name in names] == _DQ
+    return [name for name in map(plain, names) if name in _DQ] == _DQ
 
 
 def adjusted(columns: Sequence[Column], clues: Clues) -> Sequence[Column]:

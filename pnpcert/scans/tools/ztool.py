@@ -56,7 +56,13 @@ def _other_output(header: Row) -> str | None:
 
 def header_place(start: Sequence[Row]) -> int | None:
     """Where the tool's header is among a file's first rows: someone may have added a title."""
-    return next((k for k in range(len(start) - 1) if _matches(start[k : k + 2])), None)
+    # Its power flow and its angles start each row with a name, and so follow the header at once.
+    first = next((k for k, row in enumerate(start) if _is_numbers(row)), min(1, len(start) - 1))
+    return next((k for k in reversed(range(first)) if _matches([start[k], start[first]])), None)
+
+
+def _is_numbers(row: Row) -> bool:
+    return len(row.cells) > 1 and is_number(row.cells[0]) and is_number(row.cells[1])
 
 
 def _matches(start: Sequence[Row]) -> bool:
@@ -81,7 +87,8 @@ def read(rows: Iterable[Row], titles: int, clues: Clues) -> list[RawPoint]:
     table: list[Row] = []
     remarks: list[Row] = []
     for k, row in enumerate(rows):
-        (remarks if k < titles or (table and is_comment(row)) else table).append(row)
+        is_remark = is_comment(row) or (len(table) == 1 and not any(map(is_number, row.cells)))
+        (remarks if k < titles or (table and is_remark) else table).append(row)
         limits.at_most(len(table) - 1, limits.SAMPLES, "samples or more at one operating point")
     if len(table) < 2 or is_number(table[0].cells[0]):
         raise PnpcertError("a Z-tool file has one header line, then rows of numbers: drop --format")
