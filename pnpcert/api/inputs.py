@@ -14,12 +14,12 @@ Scans = Scan | Sequence[Scan]
 
 
 def listed(scans: Scans) -> list[Scan]:
-    found = [scans] if isinstance(scans, Device | Spectrum | str | os.PathLike) else list(scans)
-    if not found:
+    given = [scans] if isinstance(scans, Device | Spectrum | str | os.PathLike) else list(scans)
+    if not given:
         raise PnpcertError("no scan was given: name at least one")
-    if not all(isinstance(scan, Device | Spectrum | str | os.PathLike) for scan in found):
+    if not all(isinstance(scan, Device | Spectrum | str | os.PathLike) for scan in given):
         raise PnpcertError("a scan is a path, a Device, or a Spectrum(frequency_hz, admittance)")
-    return found
+    return given
 
 
 def as_device(scan: Scan, options: ReadOptions | None) -> Device:
