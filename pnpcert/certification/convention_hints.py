@@ -115,14 +115,15 @@ def _turning(device: Device) -> str:
 def _holds(device: Device, standard: Standard, sign: float, axes: Array) -> bool:
     """Whether the condition holds at every sample of the band, with the axes changed so."""
     spread = standard.angle_spread_deg
-    # Turning the multiplier is cheaper than turning every sample, and gives the same eigenvalues.
     turns = rotation(np.linspace(-spread, spread, _ANGLES) if spread else [0.0]) @ axes
+    # One product gives T Y T' for every sample Y and every turn T.
+    turning = sign * np.einsum("tik,tjl->kltij", turns, turns).reshape(4, -1)
     tested = False
-    for lo, hi, m in stretches(standard):
-        multipliers = sign * turns.swapaxes(1, 2) @ m @ turns
-        for point in device.points:
-            y = point.admittance[(point.frequency_hz >= lo) & (point.frequency_hz <= hi)]
+    for point in device.points:
+        hz, flat = point.frequency_hz, point.admittance.reshape(-1, 4)
+        for lo, hi, m in stretches(standard):
+            y = flat[hz.searchsorted(lo) : hz.searchsorted(hi, "right")] @ turning
             tested = tested or len(y) > 0
-            if any((least(hermitian(each, y)) <= 0).any() for each in multipliers):
+            if (least(hermitian(m, y.reshape(-1, 2, 2))) <= 0).any():
                 return False
     return tested
