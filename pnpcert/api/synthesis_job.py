@@ -122,7 +122,10 @@ class SynthesisJob:
             if lowest is None or lowest <= request.min_scr:
                 return refusal, None
             remedy = f"Raise the ratio: the lowest that admits every type is --min-scr {lowest:g}."
-            return replace(refusal, remedies=[remedy, *refusal.remedies]), lowest
+            # Where m = I is what is violated, the ratio that makes up for it is seldom of use.
+            at = len(refusal.remedies) if refusal.conflicts and not refusal.contradictions else 0
+            remedies = [*refusal.remedies[:at], remedy, *refusal.remedies[at:]]
+            return replace(refusal, remedies=remedies), lowest
         if not refusal.contradictions or (self.old and self.old.angle_spread_deg != 90):
             return refusal, None
         lacking = ["--angle-spread 90"] if request.angle_spread_deg != 90 else []

@@ -13,6 +13,7 @@ from pnpcert.certification.proof import Proof
 from pnpcert.certification.synthesis_record import Change, Conflict, SynthesisRecord, Tolerance
 from pnpcert.certification.verdict import certify, scan_fields
 from pnpcert.core import as_text
+from pnpcert.core.bands import Band, union
 from pnpcert.core.matrices import is_identity
 from pnpcert.core.spectrum import distinct_names
 from pnpcert.core.standard import Standard, stretches
@@ -48,6 +49,11 @@ def all_stable_alone(job: "SynthesisJob") -> bool:
 
 def published(job: "SynthesisJob", trial: Trial, changes: list[Change] | None) -> Certificate:
     notes = _charging_notes(trial)
+    if job.old is not None and (lost := _passivity_lost(job.old, trial.standard)):
+        notes.append(
+            f"m = I no longer holds on {as_text.hertz(lost)}: cables and filters have lost their "
+            "cover there."
+        )
     if job.from_network:
         added = as_text.listed([device.source for device in job.from_network])
         notes.append(f"The network's other types are admitted too: {added}.")
@@ -123,6 +129,13 @@ def _message(old: Standard | None, new: Standard, changes: list[Change] | None) 
         return "Every type passes the standard as it is: nothing changes."
     changed = as_text.count(len(changes), "segment") if changes else "no multiplier in the band"
     return f"Changed {changed}. This is revision {new.revision}: every vendor must check again."
+
+
+def _passivity_lost(old: Standard, new: Standard) -> list[Band]:
+    was = [(lo, hi) for lo, hi, m in stretches(old) if is_identity(m)]
+    return union(
+        [(lo, hi) for band in was for lo, hi, m in stretches(new, band) if not is_identity(m)]
+    )
 
 
 def _tolerances(results: Sequence[DeviceResult]) -> list[Tolerance]:

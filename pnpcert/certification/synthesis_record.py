@@ -46,5 +46,5 @@ class SynthesisRecord(Scope, frozen=True, kw_only=True):
     lowest_scr: float | None = None
     """Where no standard was found: the lowest `min_scr` for which one was."""
     network_margin: float | None = None
-    """The margin of the network that the standard was made for, if anything takes strength."""
+    """An estimate for the network that the standard was made for, if anything takes strength."""
     notes: list[str] = []

@@ -21,8 +21,8 @@ def synthesis_facts(record: SynthesisRecord) -> list[tuple[str, str]]:
     if record.tolerances:
         facts.append(("Tolerates", _tolerated(record.tolerances)))
     if (margin := record.network_margin) is not None:
-        outcome = "which certifies it" if margin > 1 else "and it needs more than 1 to be certified"
-        facts.append(("Network", f"Its margin of strength is {margin:.3g}, {outcome}."))
+        estimate = f"Its margin of strength is about {margin:.2g}, and must be above 1."
+        facts.append(("Network", f"{estimate} Only `pnpcert strength` certifies it."))
     facts += [("Changed", _change(each)) for each in record.changes or []]
     return facts + [("Note", note) for note in record.notes]
 

@@ -49,8 +49,8 @@ def not_passive(inequalities: Inequalities, plan: Plan) -> Refusal | None:
     if not any(survey(inequalities, band).blocked for band in freed):
         helps.append(
             f"{'Give up m = I below' if plan.extending else 'Hold m = I only from'} {start:g} Hz: "
-            f"--passive-above {start:g}. Cables and filters are then not covered on "
-            f"{as_text.hertz(freed)}, where this type can oscillate with them."
+            f"--passive-above {start:g}. Cables and filters may then lose their cover on "
+            f"{as_text.hertz(freed)}, and this type can oscillate with them."
         )
     culprits = as_text.listed(list(dict.fromkeys(each.types[0] for each in active)))
     helps.append(f"Leave out {culprits}, or retune for passivity there.")

@@ -28,7 +28,8 @@ def test_an_extension_never_gives_up_passivity_unasked(run, tmp_path):
     assert refused.code == 1 and not (tmp_path / "new.json").exists()
     assert "delayed is not passive" in refused.out and "--passive-above 1000" in refused.out
     asked = ("--extend", "old.json", "--passive-above", 1000, "-o", "new.json")
-    assert run("synthesize", "late.h5", *asked).code == 0
+    extended = run("synthesize", "late.h5", *asked)
+    assert extended.code == 0 and "m = I no longer holds on" in extended.out
     new = read_standard("new.json")
     (start, stop), beyond = passive_bands(new)
     assert (start, beyond) == (80, (1000, np.inf)) and 400 < stop < 660
