@@ -41,10 +41,12 @@ def case_flow(case: PlacedCase) -> Flow:
     planned = scale * (tables.injected - buses.load)
     np.add.at(planned, at, power[running])
 
+    # Across a branch of almost no impedance, rounding alone leaves a mismatch.
+    tolerance = max(_TOLERANCE, 10 * np.finfo(float).eps * abs(admittance).max())
     for start in (buses.voltage.copy(), np.ones(count, dtype=complex)):
         held = np.where(kind[at] == PQ, np.abs(start[at]), generators.voltage[running])
         start[at] = held * np.exp(1j * np.angle(start[at]))
-        voltage = newton(admittance, planned / tables.base_mva, start, kind, _TOLERANCE)
+        voltage = newton(admittance, planned / tables.base_mva, start, kind, tolerance)
         if voltage is not None:
             # What a bus exports beyond its plan is shared among its generators by their size.
             extra = tables.base_mva * voltage * (admittance @ voltage).conj() - planned

@@ -105,6 +105,7 @@ def test_expressions_follow_matlabs_rules(expression, value):
         "mpc.x = [1 2",
         "function y = sqrt(x)",
         "%{",
+        pytest.param("x = " + "(" * 5000, id="nested"),
     ],
 )
 def test_other_code_is_refused_with_its_line(tmp_path, code):

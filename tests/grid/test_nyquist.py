@@ -8,6 +8,7 @@ import scipy.linalg
 
 from pnpcert import Spectrum
 from pnpcert.grid.branches import GROUND, Branch, Grid
+from pnpcert.grid.exact import edges
 from pnpcert.grid.exact.closeness import eigenloci
 from pnpcert.grid.exact.factors import Factors
 from pnpcert.grid.exact.system import Attached, System
@@ -174,3 +175,15 @@ def test_a_power_flow_beyond_its_limit_is_not_called_stable(stiff, angle, verdic
     grid, units = (grid.pinned([1]), units[:1]) if stiff else (grid, units)
     assert is_stable(modes(grid, units, not stiff)) == (verdict == "stable")
     assert nyquist(grid, trials.attached(units, trials.HZ), BAND).verdict == verdict
+
+
+def test_a_large_networks_edges_agree_with_their_eigenloci(mesh, monkeypatch):
+    grid, units = mesh
+    system = system_of(
+        grid, [unit._replace(scale=unit.scale * (1, 9)[unit.bus % 2]) for unit in units]
+    )
+    hz = np.geomspace(1, 60, 9)
+    dense = [edges.edge(system, each, False) for each in hz]
+    monkeypatch.setattr(edges, "DENSE_UP_TO", 0)
+    assert {each.is_clear for each in dense} == {True, False}
+    assert [edges.edge(system, each, False) for each in hz] == pytest.approx(np.array(dense))

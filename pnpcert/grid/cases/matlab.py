@@ -35,7 +35,10 @@ def case_fields(text: str) -> dict[str, Value]:
     """The fields of the case that the file returns."""
     script = _Script(text)
     outputs = script.header()
-    script.run()
+    try:
+        script.run()
+    except RecursionError:
+        raise script.tokens.refusal("brackets are nested too deeply") from None
     variables = script.variables
     if len(outputs) > 1:  # the first case format returns its tables one by one
         names = ("baseMVA", "bus", "gen", "branch")

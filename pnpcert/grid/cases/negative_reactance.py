@@ -97,12 +97,12 @@ def _leg(tables: CaseTables, bus: int, k: int) -> _Leg:
 def _is_winding(tables: CaseTables, group: list[int]) -> bool:
     """Whether the negative link is part of a transformer, and so no capacitor."""
     links, (first, *others) = tables.links, group
-    if not links.is_transformer[first]:
-        return len(others) == 2 and bool(links.is_transformer[others].all())
-    kv = tables.buses.base_kv
-    changes_voltage = links.tap[first] != 1 or kv[links.start[first]] != kv[links.end[first]]
+    kv, is_star = tables.buses.base_kv, len(others) == 2 and links.is_transformer[others].all()
+    changes_voltage = (links.tap[group] != 1) | (kv[links.start[group]] != kv[links.end[group]])
     # Some cases give every branch a ratio of one. Only a line has charging.
-    return bool(changes_voltage or not (links.y_start[others].imag > 0).any())
+    is_line = (links.y_start[others].imag > 0) & ~changes_voltage[1:]
+    is_plain_winding = (links.is_transformer[first] or is_star) and not is_line.any()
+    return bool(is_plain_winding or (links.is_transformer[first] and changes_voltage[0]))
 
 
 def _windings(legs: list[_Leg], name: str) -> list[Branch]:

@@ -9,10 +9,13 @@ from pnpcert.core.matrices import Array, norm
 from pnpcert.criterion.homotopy import element_admittance
 from pnpcert.grid.exact.curves import in_sequences
 from pnpcert.grid.exact.factors import Factors, nearest_turn, times
+from pnpcert.grid.exact.steps import phase_along_line
 from pnpcert.grid.exact.system import System
 
 CLEAR_DEG = 135.0
 """At an edge of the band, no eigenlocus may be nearer than this to crossing just beyond it."""
+DENSE_UP_TO = 1000
+"""The most eigenloci to find at an edge. Following three lines takes less time beyond."""
 _STAND_IN_RX = 0.3
 _COLUMNS_AT_ONCE = 128
 
@@ -68,8 +71,25 @@ def edge(system: System, hz: float, is_passive: bool) -> Edge:
         return Edge(float(passive_phase(system, at)[0]), True)
     passive = system.entries(at, stand_ins(system, at))
     own = Factors(system.pattern, passive, pivoting=False).log_determinant[0].imag
+    if len(system.device_unknowns) > DENSE_UP_TO:
+        return _large_edge(system, passive[0], system.entries(at)[0], float(own))
     angles = np.angle(1 + np.linalg.eigvals(loop_matrix(system, at)[0]))
     return Edge(float(own + angles.sum()), bool(np.degrees(np.abs(angles)).max() <= CLEAR_DEG))
+
+
+def _large_edge(system: System, passive: Array, actual: Array, own: float) -> Edge:
+    """The same without eigenvalues. The straight line gains the sum of their principal angles.
+
+    Turning its end turns every one alike, but for a whole turn less for each that it takes across
+    the negative real axis.
+    """
+    pattern, phases, sector = system.pattern, [], np.radians(180 - CLEAR_DEG)
+    for turn in (0.0, sector, -sector):
+        gained = phase_along_line(pattern, passive, np.exp(1j * turn) * actual)
+        if gained is None:
+            return Edge(own, False)
+        phases.append(gained - turn * pattern.size)
+    return Edge(own + phases[0], bool(np.ptp(phases) < np.pi))
 
 
 def loop_matrix(system: System, hz: Array) -> Array:

@@ -1,14 +1,4 @@
-"""The phase that the determinant gains over a band, in steps that cannot skip a turn.
-
-Over a step the matrix is M0 + t M1 + t^2 M2, for t from -1 to 1. Its determinant is det M0 times
-the product of 1 - t z over the eigenvalues z of a companion matrix C, so its logarithm gains
-
-    2 trace(M0^-1 M1) - (2/3) sum z^3 - ...
-
-By Schur's inequality, sum |z|^6 is at most the squared Frobenius norm of C^3, which a few random
-vectors estimate. While that is small, no mode lies near the step, however lightly damped or often
-repeated, and the trace tells which turn the factorisations' exact phase belongs to.
-"""
+"""The phase that the determinant gains over a band, and where the scans leave it in doubt."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -18,7 +8,8 @@ from scipy.spatial import KDTree
 
 from pnpcert.core.bands import Band
 from pnpcert.core.matrices import Array
-from pnpcert.grid.exact.factors import Factors, nearest_turn, random_vectors, times
+from pnpcert.grid.exact.factors import Factors
+from pnpcert.grid.exact.steps import NARROWEST, Walk, halved, with_middles
 from pnpcert.grid.exact.system import SHIFT, System
 from pnpcert.grid.exact.uncertainty import Loop
 
@@ -27,15 +18,6 @@ GAIN = 0.8
 farther, is within 12% of the nearest middle's."""
 _STEPS_PER_DECADE = 16
 _MOST_STEPS = 60_000
-_NARROWEST_STEP = 1e-11
-"""Relative to its frequency. Rounding takes over below."""
-_CUBE_NORM = 0.1
-"""On the norm of C^3: it keeps every mode more than two half steps from the middle."""
-_CUBE_SUM = 2.0
-"""On the bound for sum |z|^3: it keeps the trace within half of the pi that would mislead."""
-_PROBES = 4
-_BALANCE = 0.15
-"""Scales the companion's second half to the size of a typical z, so that its norm is tight."""
 _TOWARDS_A_POLE = 0.2
 """A half step's share of the way to a branch's pole. The branch is then a parabola within 0.4%."""
 _DEPARTURE_WEIGHT = 3.0
@@ -63,7 +45,7 @@ def tracked(system: System, stretches: Sequence[Band], advance: Callable[[float]
     shares = np.full(len(steps), 1 / max(len(steps), 1))
     phase, done, kept, doubts = 0.0, 0.0, [steps[:0]], [np.zeros(0, dtype=bool)]
     while len(steps):
-        too_fine = (steps[:, 1] < steps[:, 0] * (1 + _NARROWEST_STEP)).any()
+        too_fine = (steps[:, 1] < steps[:, 0] * (1 + NARROWEST)).any()
         if too_fine or len(steps) + sum(map(len, kept)) > _MOST_STEPS:
             kept.append(steps)
             doubts.append(np.ones(len(steps), dtype=bool))
@@ -78,8 +60,7 @@ def tracked(system: System, stretches: Sequence[Band], advance: Callable[[float]
             doubts.append(doubtful[good])
             done += shares[chosen[good]].sum()
             advance(done)
-        (lo, hi), middle = steps[~accepted].T, steps[~accepted].mean(axis=1)
-        steps = np.c_[lo, middle, middle, hi].reshape(-1, 2)
+        steps = halved(steps[~accepted])
         shares = shares[~accepted].repeat(2) / 2
     every = np.concatenate(kept)
     order = np.argsort(every[:, 0])
@@ -89,12 +70,10 @@ def tracked(system: System, stretches: Sequence[Band], advance: Callable[[float]
 class _Tracker:
     def __init__(self, system: System) -> None:
         self.system, self.loop = system, Loop(system)
-        self.rng = np.random.default_rng(0)
+        self.walk = Walk(system.pattern)
         poles = system.grid.branch_poles / (2 * np.pi) - SHIFT * system.grid.f0_hz
         self.poles = KDTree(np.c_[poles.real, poles.imag])
         self.in_doubt = False
-        self.logarithms: dict[float, complex] = {}
-        """Of the determinant, at each frequency that has been factorised."""
 
     def clears_branch_poles(self, steps: Array) -> Array:
         distance = self.poles.query(np.c_[np.zeros(len(steps)), steps.mean(axis=1)])[0]
@@ -102,47 +81,13 @@ class _Tracker:
 
     def attempt(self, steps: Array) -> tuple[Array, Array, Array]:
         """Whether each step is short enough, the phase it gains, and whether it is in doubt."""
-        pattern, hz = self.system.pattern, np.stack([steps[:, 0], steps.mean(axis=1), steps[:, 1]])
-        start, middle, end = self.system.entries(hz.ravel()).reshape(3, len(steps), -1)
-        factors, slope = Factors(pattern, middle), (end - start) / 2
-        self.logarithms.update(zip(hz[1].tolist(), factors.log_determinant, strict=True))
-        cube_norm = self._cube_norm(factors, slope, (start + end) / 2 - middle)
-        good = cube_norm <= min(_CUBE_NORM, _CUBE_SUM / np.sqrt(2 * pattern.size))
-        gained, doubtful = np.zeros(len(steps)), np.zeros(len(steps), dtype=bool)
+        hz = with_middles(steps)
+        entries = self.system.entries(hz.ravel()).reshape(3, len(steps), -1)
+        factors, good, change = self.walk.probed(hz, entries)
+        doubtful = np.zeros(len(steps), dtype=bool)
         if good.any():
-            good, doubtful = self._uncertainty(factors, hz, good, np.cbrt(cube_norm))
-        if good.any():
-            # So small a nudge turns the determinant by less than half a turn.
-            nudge, centre = 1 / (2 * pattern.size + 100), factors.log_determinant[good]
-            nudged = Factors(pattern, middle[good] + nudge * slope[good]).log_determinant
-            estimate = 2 * (nearest_turn(nudged, centre) - centre) / nudge
-            before, after = (
-                self._logarithms(hz[0, good], start[good]),
-                self._logarithms(hz[2, good], end[good]),
-            )
-            exact = nearest_turn(after - before, estimate)
-            gained[good] = exact.imag
-            good[good] = np.abs(exact - estimate) < np.pi / 2
-        return good, gained, doubtful
-
-    def _logarithms(self, hz: Array, entries: Array) -> Array:
-        new = np.array([each not in self.logarithms for each in hz.tolist()])
-        if new.any():
-            values = Factors(self.system.pattern, entries[new]).log_determinant
-            self.logarithms.update(zip(hz[new].tolist(), values, strict=True))
-        return np.array([self.logarithms[each] for each in hz.tolist()])
-
-    def _cube_norm(self, factors: Factors, slope: Array, curvature: Array) -> Array:
-        pattern = self.system.pattern
-        first, second = pattern.stacked(slope), pattern.stacked(curvature / _BALANCE)
-        upper, lower = random_vectors(self.rng, 2, len(slope), pattern.size, _PROBES)
-        for _ in range(3):
-            upper, lower = (
-                -factors.solve(times(first, upper) + times(second, lower)),
-                _BALANCE * upper,
-            )
-        halves = (np.linalg.norm(each, axis=(1, 2)) for each in (upper, lower))
-        return np.hypot(*halves) / np.sqrt(_PROBES)
+            good, doubtful = self._uncertainty(factors, hz, good, change)
+        return *self.walk.gained(hz, entries, good), doubtful
 
     def _uncertainty(
         self, factors: Factors, hz: Array, good: Array, change: Array
