@@ -31,7 +31,7 @@ def margin_text(margin: float | None) -> str:
 
 
 def takers_text(takers: Sequence[Taker]) -> str:
-    return ", ".join(f"{each.name} {as_text.percent(each.share)}" for each in takers)
+    return ", ".join(f"{each.name} ({as_text.percent(each.share)})" for each in takers)
 
 
 def cure_table(cure: Cure) -> Table:

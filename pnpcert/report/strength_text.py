@@ -69,17 +69,15 @@ def _shortfall(result: GridStrength) -> list[Fact]:
             lines.append((label, as_text.hertz(bands, 6)))
     if (start := result.certified_from_hz) is not None:
         top = as_text.number(result.standard.band_hz[1])
-        lines.append(
-            ("Certified", f"from {as_text.number(start)} Hz up to {top} Hz, and not below")
-        )
+        lines.append(("Certified", f"from {as_text.number(start)} Hz up to {top} Hz"))
     return lines
 
 
 def _cure_text(cure: Cure) -> str:
     parts = [
-        f"{each.units:g} times the scan at {each.bus}"
+        f"{each.units:g} times the scan at bus {each.bus}"
         if each.mva is None
-        else f"{as_text.number(each.mva)} MVA at {each.bus}"
+        else f"{as_text.number(each.mva)} MVA at bus {each.bus}"
         for each in cure.additions
     ]
     total = ""

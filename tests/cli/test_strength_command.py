@@ -82,7 +82,7 @@ def test_a_grid_that_falls_short_gets_a_cure_and_is_not_called_unstable(certify)
     assert result["certified_from_hz"] == short[-1]["to_hz"]
     assert f"from {short[-1]['to_hz']:.4g} Hz up" in done.err
     (addition,) = result["cure"]["additions"]
-    assert f"add vsm: {addition['mva']:g} MVA at b" in done.err
+    assert f"add vsm: {addition['mva']:g} MVA at bus b" in done.err
     cured = FORMER | {"bus": addition["bus"], "rating_mva": addition["mva"]}
     assert certify(devices=[FORMER, FOLLOWER | {"rating_mva": 300}, cured]).code == 0
 

@@ -18,7 +18,9 @@ def weak_buses(terms: Terms, strengths: Array, mode: Array) -> list[WeakBus]:
     """The buses whose voltage moves most in the weakest pattern, weakest first."""
     weights, shares = np.abs(mode / np.abs(mode).max()) ** 2, _shares(terms, strengths, mode)
     by_row, branches, buses = terms.matrix.incidence.tocsr(), terms.network.grid.branches, []
-    for row in np.argsort(-weights, kind="stable")[:MOST_BUSES]:
+    # A bare spur moves just as the bus that feeds it does, and that one is the cause.
+    taken = abs(by_row) @ shares
+    for row in np.lexsort((-taken, -weights.round(6)))[:MOST_BUSES]:
         if weights[row] < _LEAST_WEIGHT:
             break
         here: Counter[str] = Counter()

@@ -214,6 +214,11 @@ def test_a_shortfall_that_no_few_formers_cure_is_said_to_be_so(monkeypatch):
     assert result.cure is None and "widespread" in result.no_cure
 
 
+def test_a_bare_spur_ranks_below_the_bus_that_makes_it_weak():
+    grid = Grid(4, [rl(2, GROUND, 0.2), rl(2, 0, 0.1), rl(2, 1, 0.1), rl(2, 3, 0.1)])
+    assert certificate(network_of(grid, DEVICES, [(2, FOLLOWER, 1)])).weakest[0] == "2"
+
+
 def test_a_bus_behind_a_series_capacitor_alone_is_not_certified():
     grid = Grid(2, [series(0, 1, -0.1j, "capacitor", "series capacitor")])
     result = study(network_of(grid, DEVICES, [(0, FORMER, 1)]), judge_of(), seeks_cure=False)
