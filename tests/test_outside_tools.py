@@ -25,6 +25,19 @@ def test_ztool_grid_passes_and_its_converter_fails(outside_scans):
     assert misread.verdict == "fail" and "mirrored" in misread.hints[0]
 
 
+@pytest.mark.parametrize("left_out", range(4))
+def test_the_rough_first_samples_of_ztools_converter_are_noise(outside_scans, left_out):
+    whole = read_scan(outside_scans / CONVERTER).points[0]
+    part = Spectrum(whole.frequency_hz[left_out:], whole.admittance[left_out:])
+    assert result(part).points[0].stiff_source.status == "assumed"
+
+
+def test_a_settled_scan_of_an_mmc_is_not_called_unstable_alone(outside_scans):
+    for name in (MMC, "ztool/data_MMC_validation.txt"):
+        judged = result(outside_scans / name, options=ReadOptions(dc="voltage"))
+        assert judged.points[0].stiff_source.status != "unstable"
+
+
 @pytest.mark.parametrize(("spread", "band"), [(0, (4.5, 6)), (90, (3, 36.5))])
 def test_ztool_converter_has_no_multiplier(outside_scans, spread, band):
     found = synthesize(

@@ -32,21 +32,56 @@ def local_noise(model: Rational) -> Array:
 
 def leaves_only_noise(model: Rational) -> bool:
     """Whether the misfit is white all along: that of one sample says little of the next."""
+    width = 2 * thresholds.WINDOW  # a correlation needs more samples than a size does
+    most = thresholds.MOST_CORRELATION * running_mean(model.squared_misfit, width)
+    return bool((_smooth_part(model, width) <= most + thresholds.NEGLIGIBLE_ERROR**2).all())
+
+
+def _smooth_part(model: Rational, width: int) -> Array:
+    """The mean square of the misfit that neighbouring samples share."""
     together = (model.misfit[:, 1:] * model.misfit[:, :-1].conj()).real.sum(axis=0)
-    alone = (model.squared_misfit[1:] + model.squared_misfit[:-1]) / 2
-    smooth, whole = (running_mean(each, 2 * thresholds.WINDOW) for each in (together, alone))
-    most = thresholds.MOST_CORRELATION * whole + thresholds.NEGLIGIBLE_ERROR**2
-    return bool((smooth <= most).all())
+    return running_mean(np.append(together, together[-1]), width)
+
+
+def is_featureless(model: Rational) -> bool:
+    """Whether no sample's misfit stands out from that of its neighbours, or of the whole scan."""
+    usual = np.minimum(running_median(model.squared_misfit), usual_noise(model) ** 2)
+    most = thresholds.CONTRAST**2 * (usual + thresholds.EXACT**2)
+    return bool((model.squared_misfit <= most).all())
+
+
+def usual_noise(model: Rational) -> float:
+    """The median misfit of the whole scan."""
+    return float(np.sqrt(np.sort(model.squared_misfit)[len(model.hz) // 2]))
+
+
+def roughness(model: Rational) -> Array:
+    """The noise of each stretch that is much rougher than the scan, and zero elsewhere.
+
+    Real scans have such stretches, as where one run had not settled. There many samples are about
+    equally far off, each in its own direction, where a resonance moves few or moves them smoothly.
+    """
+    squares, noise = _around(model.squared_misfit), local_noise(model)
+    alike = thresholds.CONTRAST**2 * squares > squares.max(axis=1, keepdims=True)
+    is_rough = alike.sum(axis=1) >= thresholds.ROUGH_SAMPLES
+    is_rough &= (noise > thresholds.CONTRAST * usual_noise(model))
+    is_rough &= noise < thresholds.PLAUSIBLE_ERROR
+    is_rough &= _smooth_part(model, thresholds.WINDOW) < thresholds.MOST_CORRELATION * noise**2
+    return noise * is_rough
 
 
 def is_better(model: Rational, other: Rational, pairs: int = 1) -> bool:
     """Whether `model` beats `other` by more than so many pairs of poles do by chance.
 
-    The measure is the likelihood of noise that varies along the scan. So a noisy stretch is not
-    worth a pole for each sample, while a resonance that explains such a stretch is worth one.
+    The measure is the likelihood of noise that varies along the scan. Enough narrow poles can fit
+    any rough stretch, so lessening one counts for nothing, unless it is gone altogether.
     """
-    own, theirs = (local_noise(each) ** 2 + thresholds.EXACT**2 for each in (model, other))
-    return bool(np.log(theirs / own).sum() > thresholds.SIGNIFICANT * pairs)
+    own, theirs = local_noise(model), local_noise(other)
+    gain = np.log((theirs**2 + thresholds.EXACT**2) / (own**2 + thresholds.EXACT**2))
+    if gain.sum() <= thresholds.SIGNIFICANT * pairs:
+        return False
+    is_left = own > thresholds.CONTRAST * (usual_noise(model) + thresholds.EXACT)
+    return bool(gain[~(is_left & (roughness(other) > 0))].sum() > thresholds.SIGNIFICANT * pairs)
 
 
 def has_room(model: Rational) -> bool:
@@ -65,9 +100,14 @@ def running_mean(values: Array, width: int | None = None) -> Array:
     return np.convolve(values, np.full(width, 1 / width), "valid")[starts]
 
 
-def running_median(values: Array) -> Array:
+def _around(values: Array) -> Array:
     width, starts = _windows(len(values), thresholds.WINDOW)
-    return np.sort(sliding_window_view(values, width), axis=1)[starts, width // 2]
+    return sliding_window_view(values, width)[starts]
+
+
+def running_median(values: Array) -> Array:
+    windows = np.sort(_around(values), axis=1)
+    return windows[:, windows.shape[1] // 2]
 
 
 def weighed_by_scatter(model: Rational) -> Rational:
@@ -76,25 +116,32 @@ def weighed_by_scatter(model: Rational) -> Rational:
     noise = running_mean(running_median(np.concatenate([scatter[:1], scatter, scatter[-1:]])))
     # Until the model is near the scan, its own misfit is the larger error everywhere.
     least = max(thresholds.EXACT, np.sqrt(np.sort(model.squared_misfit)[len(noise) // 4]))
+    noise = np.maximum(noise, roughness(model))
     return model.with_weights(1 / (model.samples.size * np.maximum(noise, least)))
 
 
 def settled(model: Rational, constrain: Constraint) -> Rational:
     """The best model of the same order that moving the poles finds."""
-    if not model.order:
-        return model
+    return _polished(_relocated(model, constrain, _MOST_MOVES), constrain) if model.order else model
+
+
+def _relocated(model: Rational, constrain: Constraint, moves: int) -> Rational:
     best = latest = model
-    for move in range(_MOST_MOVES):
+    for move in range(moves):
         latest, before = latest.moved(constrain), best.cost
         best = latest if latest.cost < before else best
-        if move and latest.cost > _SLOW * before:
-            break
-    for _ in range(_MOST_MOVES):
-        latest, before = best.moved(constrain, polish=True), best.cost
-        best = latest if latest.cost < before else best
-        if before - latest.cost < before / len(model.hz):
+        if (move and latest.cost > _SLOW * before) or is_exact(best):
             break
     return best
+
+
+def _polished(model: Rational, constrain: Constraint) -> Rational:
+    for _ in range(0 if is_exact(model) else _MOST_MOVES):
+        latest, before = model.moved(constrain, polish=True), model.cost
+        model = latest if latest.cost < before else model
+        if before - latest.cost < before / len(model.hz):
+            break
+    return model
 
 
 def grown(model: Rational, constrain: Constraint, reweigh: bool = True) -> Iterator[Rational]:
@@ -128,9 +175,7 @@ def _attempts(model: Rational) -> int:
     if not leaves_only_noise(model):
         is_far_off = local_noise(model).max() > thresholds.PLAUSIBLE_ERROR
         return thresholds.PERSISTENCE if is_far_off else thresholds.PATIENCE
-    usual = running_median(model.squared_misfit) + thresholds.EXACT**2
-    stands_out = (model.squared_misfit > thresholds.CONTRAST**2 * usual).any()
-    return thresholds.PATIENCE if stands_out else 1
+    return 1 if is_featureless(model) else thresholds.PATIENCE
 
 
 def _with_another_pair(model: Rational, constrain: Constraint) -> Rational:
@@ -138,7 +183,11 @@ def _with_another_pair(model: Rational, constrain: Constraint) -> Rational:
     hz, weighted = model.hz, model.squared_misfit * (model.weights * model.samples.size) ** 2
     worst, step = weighted.argmax(), np.gradient(hz)
     narrow = -step[worst] / 2 + 1j * (hz[worst] + step[worst] / 4)
-    first = settled(model.with_poles(np.append(model.poles, narrow)), constrain)
+    first = _relocated(model.with_poles(np.append(model.poles, narrow)), constrain, 2)
+    # A model that is much better and still far from complete is about to be moved again.
+    if is_better(first, model, _MOST_MOVES) and not leaves_only_noise(first):
+        return first
+    first = settled(first, constrain)
     if is_better(first, model):
         return first
     broad = (-0.5 + 1j) * max(hz[running_mean(weighted).argmax()], hz[1])

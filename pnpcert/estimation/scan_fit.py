@@ -140,6 +140,8 @@ def _fitted(point: Spectrum) -> ScanFit:
     noise = explained * growth.running_mean(free.squared_misfit * kept) / free.free_share
 
     def needed_error(model: Rational) -> float:
+        if explained and not growth.is_better(free, model):
+            return 0.0
         miss = distances(model.misfit - explained * free.misfit)
         # The miss adds to the noise in the misfit: it stands out where it is the larger of the two.
         stands_out = growth.running_mean(model.squared_misfit * kept) - noise > noise
@@ -147,8 +149,6 @@ def _fitted(point: Spectrum) -> ScanFit:
         return float(miss[counts].max(initial=0.0))
 
     tame = _tamed(free, free)
-    if explained and not growth.is_better(free, tame):
-        return ScanFit(scale, free, tame, explained, 0.0)
     if needed_error(tame) > thresholds.NEGLIGIBLE_ERROR:
         # A stable model of a higher order could imitate a weak unstable pole, and is no evidence.
         even = _evenly_weighed(free)

@@ -56,6 +56,10 @@ Noise does not reach that far once in a thousand scans."""
 CONTRAST = 3.0
 """One misfit stands out from another if it is this many times as large."""
 
+ROUGH_SAMPLES = 5
+"""A stretch is rough if this many samples in a WINDOW are about equally far off. A resonance
+between two samples moves at most four by a third of the most that it moves any."""
+
 # --- What lies between the samples ---
 
 WIDEST_SPAN = 0.5

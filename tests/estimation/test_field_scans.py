@@ -78,6 +78,14 @@ def test_a_noisy_stretch_is_noise_and_costs_only_its_own_frequencies():
     assert judged.survives_gain_error == pytest.approx(judged.margin, abs=2e-4)
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_a_run_that_had_not_settled_is_not_fitted_with_a_pole_for_each_sample(seed):
+    rng, hz = np.random.default_rng(seed), np.arange(1, 200, 0.5)
+    y = with_noise(droop_model().admittance(hz), 1e-5, rng)
+    y[:8] *= 1 + 0.008 * np.exp(2j * np.pi * rng.random(8))[:, None, None]
+    assert stiff_source(Spectrum(hz, y)).status == "assumed"
+
+
 @pytest.mark.parametrize("noise", [1e-6, 1e-5])
 def test_a_narrow_unstable_pole_does_not_pass_as_its_mirror_image(noise):
     hz = np.linspace(1, 400, 119)

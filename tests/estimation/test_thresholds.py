@@ -104,6 +104,11 @@ def an_unstable_pole_stands_out_of_noise(peak):
     return stiff_source(scan).status == "unstable"
 
 
+def so_many_bad_samples_are_a_rough_stretch(count):
+    errors = np.where(np.arange(len(HZ)) < count, 0.01 * (-1) ** np.arange(len(HZ)), 0)
+    return growth.roughness(without_poles(ONE * (1 + errors)[:, None, None])).any()
+
+
 def _has_a_hole(hz):
     return spans_of(Spectrum(hz, line(hz, 0.5)), 50).blind.any()
 
@@ -163,6 +168,7 @@ SIDES = {
     "STANDARD_ERRORS": (a_narrow_dip_clears_its_standard_error, 0.066, 0.14),
     "OUTLIER": (one_sample_fails_by_itself, 0.034, 0.066),
     "CONTRAST": (an_unstable_pole_stands_out_of_noise, 0.075, 0.15),
+    "ROUGH_SAMPLES": (so_many_bad_samples_are_a_rough_stretch, 4, 5),
     "WIDEST_SPAN": (a_gap_is_a_hole, 0.45, 0.55),
     "WIDEST_SPAN_NEAR_ZERO": (an_even_step_is_a_hole, 4.5, 5.5),
     "RESOLVED": (noise_leaves_a_narrow_resonance_unresolved, 0.0032, 0.0063),
