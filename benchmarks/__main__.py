@@ -1,12 +1,18 @@
-"""`python -m benchmarks [speed] [soundness]`, from the repository's root: both by default."""
+"""`python -m benchmarks [PART]...`, from the repository's root: every part by default."""
 
 import os
 import platform
 import sys
 
-from benchmarks import soundness, speed
+from benchmarks import network, soundness, speed, standards, strength
 
-PARTS = {"speed": speed.main, "soundness": soundness.main}
+PARTS = {
+    "speed": speed.main,
+    "soundness": soundness.main,
+    "standards": standards.main,
+    "strength": strength.main,
+    "network": network.main,
+}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - PARTS.keys():

@@ -1,4 +1,4 @@
-"""The tests' trials at ten times their count, on other seeds; and the reach of synthesis."""
+"""The tests' trials at a large count, on other seeds; and the reach of synthesis."""
 
 from collections import Counter
 from collections.abc import Callable
@@ -10,18 +10,13 @@ from joblib import Parallel, delayed
 
 from pnpcert import Device, synthesize
 from pnpcert.certification.verdict import judge
-from pnpcert.grid.modes import is_stable
 from pnpcert.models.droop import Droop
 from pnpcert.paper.region import boundary, stiff_source_limit
-from tests.support import trials
+from tests.support import field_trials, trials
 from tests.support.devices import THREE, device, droop
 
 SEEDS = range(100, 110)
-
-
-def _network_verdicts(count: int, seed: int) -> Counter[tuple[str, str]]:
-    found = trials.nyquist_against_eigenvalues(count, seed)
-    return Counter(("stable" if is_stable(v) else "unstable", each.verdict) for v, each in found)
+VERDICTS = ("pass", "inconclusive", "fail")
 
 
 def _reach(ray: tuple[float, float]) -> str:
@@ -43,33 +38,68 @@ def _row(*cells: object) -> None:
     print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
-def main() -> None:
-    def over_seeds(trial: Callable[[int, int], Any], count: int) -> list[Any]:
-        return Parallel(n_jobs=-1)(delayed(trial)(count, seed) for seed in SEEDS)
+def _over_seeds(trial: Callable[[int, int], Any], count: int) -> list[Any]:
+    return Parallel(n_jobs=-1)(delayed(trial)(count, seed) for seed in SEEDS)
 
-    verdicts = ("pass", "inconclusive", "fail")
-    poor = sum(over_seeds(trials.violator_verdicts, 500), Counter())
-    print("\n| Scans of violating devices | Pass | Inconclusive | Fail |\n|---|---|---|---|")
+
+def _counted(trial: Callable[[int, int], Counter[Any]], count: int) -> Counter[Any]:
+    return sum(_over_seeds(trial, count), Counter())
+
+
+def _table(*header: str) -> None:
+    print()
+    _row(*header)
+    print("|" + "---|" * len(header))
+
+
+def field() -> None:
+    """Whole plants, delays, stitched sweeps, bias and noise."""
+    counts = _counted(field_trials.field_verdicts, 1000)
+    _table("Scans", "Truth", "Pass", "Inconclusive", "Fail", "Wrongly unstable alone")
+    for kind, truth in product(field_trials.KINDS, ("compliant", "violates", "unstable")):
+        _row(kind, truth, *(counts[kind, truth, each] for each in (*VERDICTS, "accused")))
+
+
+def noise() -> None:
+    """Compliant units under their own standard, and a weak real pole at the top of a scan."""
+    counts = _counted(field_trials.compliant_noisy_verdicts, 30)
+    _table("Samples", "Noise, of the true margin", "Pass", "Inconclusive", "Fail")
+    for grid, share in product(field_trials.GRIDS, (0, 1 / 8, 1 / 5)):
+        _row(grid, share, *(counts[grid, share, each] for each in VERDICTS))
+    counts = _counted(field_trials.weak_real_pole_verdicts, 10)
+    _table("Real pole at, Hz", "Side", "Pass", "Inconclusive", "Fail")
+    for corner, sign in product((380, 395, 399.8), (1, -1)):
+        side = "stable" if sign > 0 else "unstable"
+        _row(corner, side, *(counts[corner, sign, each] for each in VERDICTS))
+
+
+def poor() -> None:
+    """Poor scans of violating devices, resonances, and clean scans of compliant devices."""
+    counts = _counted(trials.violator_verdicts, 500)
+    _table("Scans of violating devices", "Pass", "Inconclusive", "Fail")
     for fault in trials.FAULTS:
-        _row(fault, *(poor[fault, verdict] for verdict in verdicts))
-    resonant = sum(over_seeds(trials.resonance_verdicts, 40), Counter())
-    print("\n| Resonance | Place | Pass | Inconclusive | Fail |\n|---|---|---|---|---|")
+        _row(fault, *(counts[fault, each] for each in VERDICTS))
+    counts = _counted(trials.resonance_verdicts, 40)
+    _table("Resonance", "Place", "Pass", "Inconclusive", "Fail")
     for kind, place in product(trials.WIDTHS, trials.PLACES):
-        _row(kind, place, *(resonant[kind, place, verdict] for verdict in verdicts))
+        _row(kind, place, *(counts[kind, place, each] for each in VERDICTS))
     print(
-        "\nCompliant devices at 200 clean samples:",
-        dict(sum(over_seeds(trials.compliant_verdicts, 100), Counter())),
+        "\nCompliant devices at 200 clean samples:", dict(_counted(trials.compliant_verdicts, 100))
     )
-    rightmost, angles = np.concatenate(over_seeds(trials.loaded_network_modes, 200)).T
+
+
+def loaded() -> None:
+    """Networks of certified devices, by eigenvalues; and how far synthesis reaches."""
+    rightmost, angles = np.concatenate(_over_seeds(trials.loaded_network_modes, 200)).T
     print(
-        f"Loaded meshed networks of certified types: {(rightmost >= 0).sum()} of {len(angles)} "
-        f"unstable; rightmost mode {rightmost.max():.2f}/s; up to {angles.max():.1f} degrees",
-        flush=True,
+        f"\nLoaded meshed networks of certified types: {(rightmost >= 0).sum()} of {len(angles)} "
+        f"unstable; rightmost mode {rightmost.max():.2f}/s; up to {angles.max():.1f} degrees"
     )
-    direct = sum(over_seeds(_network_verdicts, 200), Counter())
-    print("\n| By eigenvalues | Nyquist: stable | Unstable | Inconclusive |\n|---|---|---|---|")
-    for truth in ("stable", "unstable"):
-        _row(truth, *(direct[truth, verdict] for verdict in ("stable", "unstable", "inconclusive")))
-    print("\n| Ray | Limit | Three segments | Flat angles | Any angle |\n|---|---|---|---|---|")
+    _table("Ray", "Limit", "Three segments", "Flat angles", "Any angle")
     rays = [(0.03, 0.005), (0.025, 0.01), (0.01, 0.0175)]
     print(*Parallel(n_jobs=-1)(delayed(_reach)(ray) for ray in rays), sep="\n")
+
+
+def main() -> None:
+    for part in (poor, noise, loaded, field):
+        part()

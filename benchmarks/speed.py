@@ -12,12 +12,15 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from scipy.linalg import block_diag
 
 import pnpcert
 from benchmarks import references
 from pnpcert.models.catalogue import spectrum
 from pnpcert.models.droop import Droop
+from pnpcert.models.equations import settle
 from pnpcert.synthesis import cone_program
+from tests.support.devices import with_noise
 
 STANDARD = Path(__file__).parents[1] / "specs" / "three_segment.json"
 PNPCERT = [sys.executable, "-m", "pnpcert"]
@@ -70,6 +73,27 @@ def types(folder: Path, count: int, points: int, samples: int) -> list[Path]:
     return paths
 
 
+def noisy_scans(folder: Path, count: int, samples: int) -> list[Path]:
+    """One inverter, with fresh noise of a tenth of its margin in each scan."""
+    clean, rng = spectrum(Droop(), np.geomspace(1, 1000, samples)), np.random.default_rng(0)
+    paths = [folder / f"noisy_{samples}_{k}.h5" for k in range(count)]
+    for path in paths:
+        scan = pnpcert.Spectrum(clean.frequency_hz, with_noise(clean.admittance, 2e-4, rng))
+        pnpcert.write(pnpcert.Device([scan], f0_hz=50, unit="pu"), path)
+    return paths
+
+
+def large_model(folder: Path) -> Path:
+    """38 inverters of different droops in parallel: 494 states."""
+    units = [
+        settle(Droop(kp=0.005 + k / 5000, kq=0.006 - k / 12000)).linearised() for k in range(38)
+    ]
+    a = block_diag(*(unit.a for unit in units))
+    b, c = np.vstack([unit.b for unit in units]), np.hstack([unit.c for unit in units])
+    np.savez(folder / "plant.npz", A=a, B=b, C=c, D=np.zeros((2, 2)), f0_hz=50, unit="pu")
+    return folder / "plant.npz"
+
+
 def main() -> None:
     compileall.compile_dir(Path(pnpcert.__file__).parent, quiet=1)  # as an install does
     print("\n| Work | Time | Against | Ratio | Memory | Target |\n|---|---|---|---|---|---|")
@@ -80,6 +104,11 @@ def main() -> None:
         def check(count: int, samples: int) -> tuple[Work, Work]:
             first = types(folder, 1, 1, samples)[0]
             scans = [shutil.copy(first, folder / f"{samples}_{k}.h5") for k in range(count)]
+            ours = partial(process, *PNPCERT, "check", *scans, "--m", STANDARD)
+            return ours, partial(process, *REFERENCE, "read", *scans)
+
+        def check_noisy(count: int, samples: int) -> tuple[Work, Work]:
+            scans = noisy_scans(folder, count, samples)
             ours = partial(process, *PNPCERT, "check", *scans, "--m", STANDARD)
             return ours, partial(process, *REFERENCE, "read", *scans)
 
@@ -103,7 +132,7 @@ def main() -> None:
         paper = partial(process, *REFERENCE, "paper", folder / "small.h5")
         one, many, ten, large = (
             check(1, 400),
-            check(1000, 400),
+            check_noisy(1000, 400),
             synthesize(1, 400),
             synthesize(10, 1000),
         )
@@ -111,14 +140,17 @@ def main() -> None:
         (point,) = small.points
         solve = partial(references.papers_program, point.frequency_hz, point.admittance)
         compare("`check`, one scan of 400 samples", *one, "1.6x", repeats=15)
-        compare("`check`, 1,000 such scans", *many, "4x, 300 MB", repeats=5)
+        compare("`check`, one such scan with noise", *check_noisy(1, 400), "1.6x", repeats=15)
+        compare("`check`, 1,000 noisy scans", *many, "40x, 300 MB", repeats=2)
+        plant = partial(process, *PNPCERT, "check", large_model(folder), "--m", STANDARD)
+        compare("`check`, a model of 494 states", plant, one[0], "", repeats=2)
         compare("`synthesize`, 10 types of 400 samples", ten, paper, "1x")
         compare("`synthesize --breaks`, in process", breaks, partial(in_process, solve), "1/100")
         compare("The same, compiling its program", cold, partial(in_process, solve), "1/100")
         compare("`synthesize`, 10 types, 10 points, 1,000 samples", large, ten, "10x, 1 GB")
         for title, tenfold, itself in (
             ("`check`, one scan", check(1, 4000)[0], one[0]),
-            ("`check`, 1,000 scans", check(1000, 4000)[0], many[0]),
+            ("`check`, 100 noisy scans", check_noisy(100, 4000)[0], check_noisy(100, 400)[0]),
             ("`synthesize`, 10 types", synthesize(1, 4000), ten),
             ("`synthesize --breaks`", with_breaks(one_segment(1000)), breaks),
             ("`synthesize`, 10 types, 10 points", synthesize(10, 10_000), large),

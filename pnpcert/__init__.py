@@ -1,19 +1,48 @@
 """Plug-and-play stability certificates for power converters, from admittance scans.
 
-The names in `__all__` are the public API. Every other module is internal.
+The names in `__all__` are the public API. Every other module is internal. Each name is imported
+when it is first used, so that a command loads only what it needs.
 """
 
-from pnpcert.api.checking import check
-from pnpcert.api.storing import read_standard, write
-from pnpcert.api.synthesizing import Synthesis, synthesize
-from pnpcert.api.verifying import Verification, verify
-from pnpcert.certification.certificate import Certificate
-from pnpcert.core.errors import PnpcertError
-from pnpcert.core.reading import ReadOptions
-from pnpcert.core.spectrum import Device, Spectrum
-from pnpcert.core.standard import Segment, Standard
-from pnpcert.scans.reader import read_scan
+from importlib import import_module
+from typing import TYPE_CHECKING
+
 from pnpcert.version import __version__
+
+if TYPE_CHECKING:
+    from pnpcert.api.checking import check
+    from pnpcert.api.network import network
+    from pnpcert.api.storing import read_standard, write
+    from pnpcert.api.strength import strength
+    from pnpcert.api.synthesizing import Synthesis, synthesize
+    from pnpcert.api.verification import Verification
+    from pnpcert.api.verifying import verify
+    from pnpcert.certification.certificate import Certificate
+    from pnpcert.core.errors import PnpcertError
+    from pnpcert.core.reading import ReadOptions
+    from pnpcert.core.spectrum import Device, Spectrum
+    from pnpcert.core.standard import Segment, Standard
+    from pnpcert.scans.reader import read_scan
+
+_HOMES = {
+    "Certificate": "certification.certificate",
+    "Device": "core.spectrum",
+    "PnpcertError": "core.errors",
+    "ReadOptions": "core.reading",
+    "Segment": "core.standard",
+    "Spectrum": "core.spectrum",
+    "Standard": "core.standard",
+    "Synthesis": "api.synthesizing",
+    "Verification": "api.verification",
+    "check": "api.checking",
+    "network": "api.network",
+    "read_scan": "scans.reader",
+    "read_standard": "api.storing",
+    "strength": "api.strength",
+    "synthesize": "api.synthesizing",
+    "verify": "api.verifying",
+    "write": "api.storing",
+}
 
 __all__ = [
     "Certificate",
@@ -27,9 +56,24 @@ __all__ = [
     "Verification",
     "__version__",
     "check",
+    "network",
     "read_scan",
     "read_standard",
+    "strength",
     "synthesize",
     "verify",
     "write",
 ]
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
+
+
+if not TYPE_CHECKING:  # so that a type checker still notices a misspelt name
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'pnpcert' has no attribute {name!r}")
+        globals()[name] = getattr(import_module(f"pnpcert.{_HOMES[name]}"), name)
+        return globals()[name]

@@ -64,7 +64,7 @@ def roughness(model: Rational) -> Array:
     squares, noise = _around(model.squared_misfit), local_noise(model)
     alike = thresholds.CONTRAST**2 * squares > squares.max(axis=1, keepdims=True)
     is_rough = alike.sum(axis=1) >= thresholds.ROUGH_SAMPLES
-    is_rough &= (noise > thresholds.CONTRAST * usual_noise(model))
+    is_rough &= noise > thresholds.CONTRAST * usual_noise(model)
     is_rough &= noise < thresholds.PLAUSIBLE_ERROR
     is_rough &= _smooth_part(model, thresholds.WINDOW) < thresholds.MOST_CORRELATION * noise**2
     return noise * is_rough

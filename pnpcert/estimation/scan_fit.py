@@ -50,14 +50,17 @@ class ScanFit:
 
     @cached_property
     def stable_miss(self) -> Array:
-        """How far the best stable model, of a higher order too, is from the free one."""
+        """How far the best stable model, of a higher order too, is from the free one.
+
+        One with more narrow poles does not count, since those can meet any few samples.
+        """
         with one_thread():
             start = _evenly_weighed(self.free).with_poles(growth.stable(self.free.poles))
-            models = growth.grown(growth.settled(start, growth.stable), growth.stable, False)
-            misses = [
-                distances(each.misfit - self.free.misfit)
-                for each in islice(models, thresholds.PATIENCE + 1)
-            ]
+            first = growth.settled(start, growth.stable)
+            larger = islice(growth.grown(first, growth.stable, False), 1, thresholds.PATIENCE + 1)
+            most = max(is_narrow(first).sum(), is_narrow(self.free).sum())
+            models = [first, *(each for each in larger if is_narrow(each).sum() <= most)]
+        misses = (distances(each.misfit - self.free.misfit) for each in models)
         return min(misses, key=lambda miss: miss @ miss)
 
 
@@ -155,7 +158,10 @@ def _fitted(point: Spectrum) -> ScanFit:
         regrown = growth.grown(even.with_poles(no_poles), growth.stable, reweigh=False)
         rivals = takewhile(lambda model: model.order <= free.order, regrown)
         others = [_tamed(even, free), *(each for each in rivals if _is_tame(each, free))]
-        tame = min([tame, *others], key=needed_error)
+        # Narrow poles that only trim a scan's error leave the curve beside them in doubt.
+        plain = [each for each in (tame, *others) if not is_narrow(each).any()]
+        slight = [each for each in plain if needed_error(each) < thresholds.PLAUSIBLE_ERROR]
+        tame = min(slight or [tame, *others], key=needed_error)
     return ScanFit(scale, free, tame, explained, needed_error(tame))
 
 

@@ -82,7 +82,7 @@ def test_a_noisy_stretch_is_noise_and_costs_only_its_own_frequencies():
 def test_a_run_that_had_not_settled_is_not_fitted_with_a_pole_for_each_sample(seed):
     rng, hz = np.random.default_rng(seed), np.arange(1, 200, 0.5)
     y = with_noise(droop_model().admittance(hz), 1e-5, rng)
-    y[:8] *= 1 + 0.008 * np.exp(2j * np.pi * rng.random(8))[:, None, None]
+    y[:8] = with_noise(y[:8], 0.008, rng)
     assert stiff_source(Spectrum(hz, y)).status == "assumed"
 
 

@@ -1,7 +1,6 @@
 """Seeded trials against dense truth and eigenvalues. The benchmarks run them at larger counts."""
 
 from collections import Counter
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -9,13 +8,10 @@ import numpy as np
 from pnpcert import Spectrum, synthesize
 from pnpcert.certification.verdict import judge
 from pnpcert.grid.branches import GROUND, Branch, Grid
-from pnpcert.grid.modes import Unit, modes
-from pnpcert.grid.nyquist import Attached, nyquist
+from pnpcert.grid.modes import modes
 from pnpcert.grid.power_flow import Dispatch, loaded_units
 from pnpcert.models.catalogue import spectrum
 from pnpcert.models.droop import Droop
-from pnpcert.models.equations import settle
-from pnpcert.models.gfl import GridFollowing
 from pnpcert.models.vsm import VirtualMachine
 from tests.support.devices import (
     THREE,
@@ -25,7 +21,6 @@ from tests.support.devices import (
     line,
     passivity,
     resonance,
-    turned,
     with_noise,
 )
 
@@ -167,5 +162,3 @@ def loaded_network_modes(count, seed=0):
         if all(judge(scan, mixed_standard()).verdict == "pass" for scan in scans):
             found.append((modes(grid, units).real.max(), spread))
     return np.array(found)
-
-

@@ -90,8 +90,7 @@ def test_synthesis_reaches_the_stiff_source_limit_and_no_further(ray, limit):
         return synthesize(device(point), angle_spread_deg=spread).verdict
 
     assert verdict(0.98, 0) == verdict(0.88, 90) == "pass"
-    # A scan cannot always tell a barely unstable mode from an error of its own. A model can.
-    assert verdict(1.001, 0) != "pass" and verdict(1.05, 90) == "fail"
+    assert verdict(1.001, 0) == verdict(1.05, 90) == "fail"
     barely = droop_model(kp=ray[0] * exact * 1.001, kq=ray[1] * exact * 1.001)
     assert synthesize(device(white_box(barely)), band_hz=(100, 200)).verdict == "fail"
 
