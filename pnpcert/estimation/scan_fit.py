@@ -158,11 +158,14 @@ def _fitted(point: Spectrum) -> ScanFit:
         regrown = growth.grown(even.with_poles(no_poles), growth.stable, reweigh=False)
         rivals = takewhile(lambda model: model.order <= free.order, regrown)
         others = [_tamed(even, free), *(each for each in rivals if _is_tame(each, free))]
-        # Narrow poles that only trim a scan's error leave the curve beside them in doubt.
-        plain = [each for each in (tame, *others) if not is_narrow(each).any()]
-        slight = [each for each in plain if needed_error(each) < thresholds.PLAUSIBLE_ERROR]
-        tame = min(slight or [tame, *others], key=needed_error)
+        tame = simplest_of_the_nearest({each: needed_error(each) for each in (tame, *others)})
     return ScanFit(scale, free, tame, explained, needed_error(tame))
+
+
+def simplest_of_the_nearest(misses: dict[Rational, float]) -> Rational:
+    """Poles that only trim a model's miss leave the curve beside them in doubt."""
+    most = (1 + thresholds.AS_NEAR) * min(misses.values())
+    return min((each for each, miss in misses.items() if miss <= most), key=lambda m: m.order)
 
 
 def _evenly_weighed(model: Rational) -> Rational:

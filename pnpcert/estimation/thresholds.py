@@ -90,6 +90,10 @@ NEGLIGIBLE_ERROR = 2e-4
 """No scan is held to be more accurate than this. A careful time-domain scan of a known stable
 model misses a stable one by three quarters of it."""
 
+AS_NEAR = 0.25
+"""Of the stable models whose miss is within this share of the least miss, the simplest stands
+for the device. A gain step between two sweeps is then still settled by declaring its own size."""
+
 PLAUSIBLE_ERROR = 0.015
 """Settled EMT scans miss a stable model by up to about 0.6%. A pole fails a device only if every
 stable model misses some WINDOW of its samples by more than this, in the root mean square."""

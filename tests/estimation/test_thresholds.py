@@ -8,7 +8,7 @@ import pytest
 from pnpcert import Spectrum
 from pnpcert.estimation import growth, thresholds
 from pnpcert.estimation.rational import Rational, Samples
-from pnpcert.estimation.scan_fit import fit_of, is_unresolved
+from pnpcert.estimation.scan_fit import fit_of, is_unresolved, simplest_of_the_nearest
 from pnpcert.estimation.slow_limit import slow_limit
 from pnpcert.estimation.spans import spans_of
 from pnpcert.estimation.stiff_source import stiff_source
@@ -145,6 +145,11 @@ def noise_stops_the_extrapolation(share):
     return np.isinf(slow_limit(scan, 0.5, 50))
 
 
+def more_poles_are_kept_to_spare_a_miss_of(factor):
+    simple, larger = without_poles(ONE), without_poles(ONE, [-5 + 50j])
+    return simplest_of_the_nearest({simple: factor * 1e-3, larger: 1e-3}) is larger
+
+
 def a_weak_unstable_pole_is_a_doubt(peak):
     return not stiff_source(Spectrum(HZ, ONE + peak * resonance(HZ, 250, -0.05))).is_good
 
@@ -176,6 +181,7 @@ SIDES = {
     "STRAIGHT_BESIDE_NOISE": (a_noisy_curve_bends_less_than, 0.0005, 0.00093),
     "TRUSTED_EXTRAPOLATION": (noise_stops_the_extrapolation, 0.019, 0.028),
     "NEGLIGIBLE_ERROR": (a_weak_unstable_pole_is_a_doubt, 0.00016, 0.00032),
+    "AS_NEAR": (more_poles_are_kept_to_spare_a_miss_of, 1.2, 1.3),
     "PLAUSIBLE_ERROR": (an_unstable_pole_is_a_fail, 0.016, 0.031),
 }
 
