@@ -167,7 +167,7 @@ def described(
     pairs = None if verdict == "inconclusive" else count.pairs
     if verdict == "inconclusive" and any(mode.surely_grows for mode in modes):
         verdict = "unstable"
-        warnings.append("A growing mode is located beyond doubt, but their number is not known.")
+        warnings.append("A growing mode is located beyond doubt; how many grow is not known.")
     if verdict != "inconclusive":
         warnings, open_doubts = warnings + [doubt.sentence for doubt in open_doubts], []
     return Nyquist(

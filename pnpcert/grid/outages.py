@@ -8,9 +8,12 @@ from typing import Literal
 import numpy as np
 
 from pnpcert.certification.records import Record
+from pnpcert.core import as_text
 from pnpcert.core.bands import Band
 from pnpcert.core.errors import PnpcertError
+from pnpcert.core.matrices import Array
 from pnpcert.core.workers import sweep
+from pnpcert.grid.branches import GROUND
 from pnpcert.grid.case_flow import NoPowerFlow
 from pnpcert.grid.model import Network, PlacedCase, unserved, without_buses
 from pnpcert.grid.nyquist import Progress, described
@@ -114,11 +117,30 @@ def after_outage(network: Network, element: str) -> tuple[Network, list[str]]:
     )
     fed = set(np.flatnonzero(rest.grid.beside_stiff_bus).tolist())
     dead = np.flatnonzero(unserved(rest, fed)).tolist()
-    left = without_buses(rest, set(dead))
+    idle = np.setdiff1d(np.flatnonzero(_idle(network, rest)), dead).tolist()
+    left = without_buses(rest, {*dead, *idle})
     notes = [f"Buses cut off from every device: {len(dead):,}."] if dead else []
+    if tripped := [each.name for each in rest.placements if each.bus in idle]:
+        notes.append(f"Cut off with no load, and taken to trip: {as_text.listed(tripped, 3)}.")
     if left.grid.buses and left.grid.islands.max() > network.grid.islands.max():
         notes.append("The grid splits, and each island is judged.")
     return left, notes
+
+
+def _idle(intact: Network, rest: Network) -> Array:
+    """Whether each bus has been split off from its grid, with no load to supply."""
+    before, after = intact.grid.islands, rest.grid.islands
+    needed = [b.start for b in rest.grid.branches if b.kind == "load"]
+    needed += [each.bus for each in rest.placements if each.kind == "load"]
+    needed += [bus for part in rest.multiports for bus in part.buses if bus != GROUND]
+    needed += np.flatnonzero(rest.grid.beside_stiff_bus).tolist()
+    # Where there was no stiff bus, the grid is what keeps most of the devices.
+    size = np.zeros(after.max() + 1)
+    for each in rest.placements:
+        size[after[each.bus]] += each.rating_mva or each.scale
+    for island in np.setdiff1d(before, before[intact.grid.beside_stiff_bus]):
+        needed.append(int(np.where(before == island, size[after], -1).argmax()))
+    return ~np.isin(after, after[needed])
 
 
 def _case_without(network: Network, case: PlacedCase, element: str) -> PlacedCase:

@@ -44,7 +44,7 @@ def loci_plot(loci: "Loci", direct: "Nyquist") -> bytes:
     hz, values = np.repeat(loci.hz, loci.values.shape[1]), loci.values.ravel()
     from_the_point = np.abs(np.nan_to_num(values, nan=np.inf) + 1)
     shown = from_the_point < 2 * _WIDEST_VIEW
-    view = min(_WIDEST_VIEW, 1.1 * max(from_the_point[shown].max(initial=0), 1))
+    view = min(_WIDEST_VIEW, 1.1 * max(from_the_point[shown].max(initial=0), 0.2))
     with figure(7.4, 3.3) as drawn:
         plane, distance = drawn.subplots(1, 2, width_ratios=(1.15, 1))
         dots = plane.scatter(
@@ -61,7 +61,7 @@ def loci_plot(loci: "Loci", direct: "Nyquist") -> bytes:
         plane.plot(-1, 0, "+", color=RED, markersize=9)
         plane.set(xlim=(-1 - view, -1 + view), ylim=(-view, view), aspect="equal")
         plane.set(title="Eigenloci, around -1", xlabel="Real", ylabel="Imaginary")
-        drawn.colorbar(dots, ax=plane, label="Hz", shrink=0.8, format="%g")
+        drawn.colorbar(dots, ax=plane, shrink=0.8, format="%g").ax.set_title("Hz")
         distance.semilogx(loci.hz, np.fmin.reduce(np.abs(1 + loci.values), axis=1), color=BLUE)
         for mode in direct.modes:
             colour = RED if mode.growth_per_s > 0 else GREY

@@ -219,6 +219,7 @@ def test_a_scanned_two_port_equals_the_lines_that_it_was_scanned_from(run, types
     truth = rightmost(whole, [Unit(0, FOLLOWER, scale=mva / 100)])
     assert result.verdict == {100: "stable", 400: "unstable"}[mva] and (truth < 0) == (mva == 100)
     assert result.nyquist.critical_growth_per_s == pytest.approx(truth, rel=0.01)
+    assert after_outage(read_network("n.json"), "line B-S")[0].bus_names == ["A", "B"]
     fields["multiports"][0]["buses"] = ["A", "B", "S"]
     assert "has 2 ports" in run("network", write_network("n.json", **fields)).err
 
@@ -236,8 +237,10 @@ def test_each_outage_agrees_with_eigenvalues(run, types):
     result = done.json
     assert (done.code, result["intact_verdict"]) == (1, "stable")
     verdicts = [each["verdict"] for each in result["outages"]]
-    assert verdicts == ["unstable"] * 3 + ["stable"] * 2
-    assert {"line 1-2", "line 1-2 #2"} < {each["element"] for each in result["outages"][:3]}
+    assert verdicts == ["unstable"] * 2 + ["stable"] * 3
+    assert {"line 1-2", "line 1-2 #2"} == {each["element"] for each in result["outages"][:2]}
+    notes = {each["element"]: each["notes"] for each in result["outages"]}
+    assert "taken to trip: gfl at 3" in notes["line 2-3"][0] and "cut off" in notes["line 2-4"][0]
     for each in result["outages"]:
         if each["element"] in ("line 1-2", "line 2-4"):
             rest = after_outage(read_network(path), each["element"])[0]
@@ -246,6 +249,15 @@ def test_each_outage_agrees_with_eigenvalues(run, types):
             assert each["critical_growth_per_s"] == pytest.approx(truth, rel=0.01)
     page = Path("r.html").read_text()
     assert page.count("<img") == 2 and "line 1-2 #2" in page and "gfl at 3" in page
+
+
+def test_an_island_that_has_a_load_is_judged(run, types):
+    write_case(
+        "c.m", [bus(1, 3), bus(2, 2, p=5, q=1)], [gen(1), gen(2, 80)], [branch(1, 2, 0.01, 0.1)]
+    )
+    path = write_network("n.json", case={"file": "c.m"}, stiff=[1], generators=shares(types, gfl=1))
+    worst = network(path, outages=True, jobs=1).outages[0]
+    assert (worst.element, worst.verdict) == ("line 1-2", "unstable")
 
 
 def test_an_outage_with_no_power_flow_is_not_called_stable(run, types):

@@ -12,9 +12,9 @@ from pnpcert.grid.exact.factors import Factors, random_vectors, times
 from pnpcert.grid.exact.system import System
 from pnpcert.grid.exact.uncertainty import Loop
 
-_ALL_LOCI_UP_TO = 60
+_ALL_LOCI_UP_TO = 70
 """With more loci than this, only those nearest to -1 are found."""
-_NEAREST_LOCI, _ROUNDS, _RESIDUAL = 12, 10, 0.03
+_NEAREST_LOCI, _ROUNDS, _RESIDUAL = 16, 12, 0.1
 _FREQUENCIES_OF_ALL, _FREQUENCIES_OF_NEAREST = 900, 200
 
 
