@@ -45,8 +45,9 @@ _SURE, _INSIDE = 4.0, 2.0
 band. Right of the axis a stable device's admittance is a mean of its values on it, so is known."""
 _SLOWEST = 0.02
 """A mode below the band is extrapolated. It counts if it grows by this share of its start."""
-_REAL_GUESSES = np.array([0.05, 0.15, 0.5])
-"""Where to seek the real mode of a power flow beyond its limit, as shares of the band's start."""
+_REAL_GUESSES = np.array([0.05, 0.15, 0.5, -1.0, -1.1, -1.25, -1.5, -2.0])
+"""Growth rates at which to seek real modes too, as shares of the band's start: that of a power flow
+beyond its limit, and the slowest that decay, which lie too close together for the axis to part."""
 _UNIFORM = 0.9
 
 
