@@ -5,6 +5,7 @@ import errno
 import hashlib
 import json
 import os
+import re
 import stat
 from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
@@ -25,6 +26,8 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
+# JSON leaves these as they are, and a terminal acts on them: C1 controls and direction marks.
+_DISPLAY_CONTROLS = re.compile(r"[\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069]")
 _CODE_PAGES = ["cp1252", "cp850", "mac_roman", "cp932", "gb18030", "cp949", "cp1253", "latin-1"]
 
 
@@ -113,7 +116,8 @@ def typed(value: Any, kind: type[T]) -> T:
 
 
 def to_json(value: object) -> bytes:
-    return msgspec.json.format(msgspec.json.encode(value), indent=2) + b"\n"
+    text = msgspec.json.format(msgspec.json.encode(value), indent=2).decode()
+    return _DISPLAY_CONTROLS.sub(lambda match: f"\\u{ord(match[0]):04x}", text).encode() + b"\n"
 
 
 def guard_outputs(outputs: Iterable[PathLike], inputs: Iterable[PathLike]) -> None:

@@ -145,3 +145,10 @@ def test_a_full_standard_output_is_no_verdict():
     with Path("/dev/full").open("w") as full:
         done = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True, check=False)
     assert done.returncode == 2 and "standard output: the disk is full" in done.stderr
+
+
+def test_json_keeps_a_control_character_but_does_not_send_it_to_the_terminal(run):
+    name = "Ω\x9b2J\u202e"
+    shown = run("check", PASS, *M, "--product", name, "--json", "-")
+    assert shown.json["devices"][0]["identity"]["product"] == name
+    assert "\x9b" not in shown.out and "\u202e" not in shown.out
