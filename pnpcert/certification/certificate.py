@@ -112,7 +112,13 @@ class StandardRecord(Scope, frozen=True, kw_only=True):
 
 
 class Certificate(Record, frozen=True, kw_only=True):
-    """The verdicts on one or more device types, and all that they assume."""
+    """The verdicts on one or more device types, and all that they assume.
+
+    `verdict` is the gravest of the devices': "error", "fail", "inconclusive" or "pass". `devices`
+    has one result for each scan, in the order given, with its `verdict`, its `margin` (a share of
+    the admittance) and, where the standard defines them, its `strength` and `required_scr` (per
+    unit of its rating). Frequencies are in hertz. The attributes are the fields of the JSON file.
+    """
 
     format: Literal["pnpcert-certificate"] = "pnpcert-certificate"
     version: Literal[1] = 1
