@@ -22,7 +22,7 @@ with figure(8, 5.4) as drawn:
     margins.set_title("A grid-forming inverter is not passive, yet has a margin on every segment")
     margins.plot(curve.hz.ravel(), curve.margin.ravel(), color=BLUE, label="with the multipliers")
     plain = margin(EYE, point.admittance)
-    margins.plot(point.frequency_hz, plain, color=RED, label="without: plain passivity")
+    margins.plot(point.frequency_hz, plain, color=RED, ls="--", label="without: plain passivity")
     margins.set_ylabel("margin")
     frequency_axis(margins, standard.band_hz, standard)
 
