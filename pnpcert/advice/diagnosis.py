@@ -114,7 +114,7 @@ def _diagnosis(result: DeviceResult, standard: Standard, lines: _Lines) -> list[
         notes.append("The scan cannot settle whether it passes, so no remedy is prescribed.")
         notes += result.notes
     if lines.certain:
-        notes.append("The instability is real: on a line longer than these it is unstable.")
+        notes.append("The instability is real: it oscillates behind the lines that are listed.")
     if lines.slow:
         notes.append(
             "A mode slower than the scan is estimated to become unstable on the lines listed: "
