@@ -8,6 +8,7 @@ from pnpcert.core.bands import Band, union
 from pnpcert.core.matrices import is_identity
 from pnpcert.core.reading import phrase
 from pnpcert.core.standard import Standard, stretches
+from pnpcert.estimation import thresholds
 
 SLOW_MODES_HZ = 1.0
 """A band that starts no higher leaves out only what a power-flow study covers."""
@@ -27,7 +28,8 @@ def assumptions(
     if any(point.stiff_source.evidence == "scan" for point in points):
         lines += [
             "Stiff source: a scanned device is stable alone on a stiff source. A mode that lies "
-            "beyond its scan, or that the scan's error hides, would not be seen.",
+            "beyond its scan, or that moves it by less than its error or "
+            f"{as_text.percent(thresholds.NEGLIGIBLE_ERROR)}, would not be seen.",
             "Samples: no resonance lies between them that moves at most one of them by more than "
             "the scan's error.",
             _accuracy(scan_error, skew_s),
@@ -67,7 +69,8 @@ def _accuracy(scan_error: float, skew_s: float) -> str:
     stated = f"Declared: {' and '.join(declared)}." if declared else "None is declared."
     return (
         "Accuracy: noise is measured from the scan, but a smooth gain error or a delay between its "
-        f"channels cannot be. Each must be less than what the pass is said to survive. {stated}"
+        "channels cannot be. The pass survives either up to its stated limit, or half of each. "
+        f"{stated}"
     )
 
 

@@ -27,10 +27,12 @@ _DOUBTS: dict[Cause, str] = {
 }
 
 
-def doubts(curve: MarginCurve, point: Spectrum, f0_hz: float) -> list[str]:
+def doubts(curve: MarginCurve, point: Spectrum, f0_hz: float, alone: StiffSource) -> list[str]:
     """One sentence for each cause that leaves a part of the band unresolved."""
     notes = [f"The scan does not reach {as_text.hertz(curve.missing)}."] if curve.missing else []
     for cause, pieces in causes(curve, point, f0_hz).items():
+        if cause == "noise" and alone.doubt == "unexplained":
+            continue  # what no model explains is not known to be noise
         where = as_text.hertz(curve.where(pieces), most=6)
         share = as_text.percent(curve.spans.error[curve.span[pieces]].max())
         notes.append(_DOUBTS[cause].format(where=where, share=share))
@@ -74,6 +76,18 @@ def stiff_source_notes(alone: StiffSource) -> list[str]:
         "The scan shows an unstable resonance" if alone.evidence == "scan" else "A mode is unstable"
     )
     return [f"{finding} at {mode}: the device is not stable alone on a stiff source."]
+
+
+def declared_error_warning(points: list[StiffSource]) -> list[str]:
+    """Say so where only the declared error accounts for what looks like an unstable mode."""
+    needed = max((each.settling_scan_error or 0 for each in points if each.is_good), default=0)
+    if not needed:
+        return []
+    return [
+        f"The scan misses the nearest stable model by {as_text.percent(needed)}. That is taken to "
+        "be the declared error: if the scan is in truth more accurate, the device may be unstable "
+        "alone."
+    ]
 
 
 def isolated_violations(point: Spectrum, violations: list[Band]) -> list[str]:

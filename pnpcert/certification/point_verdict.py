@@ -40,7 +40,7 @@ def judge_point(
     notes += findings.isolated_violations(point, violations)
     rescan: list[float] = []
     if verdict == "inconclusive":
-        notes += findings.doubts(curve, point, standard.f0_hz)
+        notes += findings.doubts(curve, point, standard.f0_hz, alone)
         if point.model is None:
             rescan = rescan_frequencies(curve, point, standard, alone)
     reach = None

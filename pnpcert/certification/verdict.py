@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pnpcert.certification import device_figures as figures
+from pnpcert.certification import findings
 from pnpcert.certification.assumptions import assumptions
 from pnpcert.certification.certificate import (
     Certificate,
@@ -61,6 +62,8 @@ def judge(
     strength = figures.strengths(curves, standard) if has_strength else None
     violates, f0_hz = any(point.violations_hz for point in points), standard.f0_hz
     required = figures.required_scr(strength)
+    warnings = _cable_warning(nonpassive, standard) + _slow_warning(device, standard, required)
+    warnings += findings.declared_error_warning(alone)
     tightest = min(curves, key=lambda each: each.spare_error) if verdict == "pass" else None
     return DeviceResult(
         **scan_fields(device, standard.f0_hz),
@@ -76,13 +79,16 @@ def judge(
         homotopy=homotopy(device.points[points.index(least)], standard, least.margin),
         points=points,
         notes=notes,
-        warnings=_cable_warning(nonpassive, standard) + _slow_warning(device, standard, required),
+        warnings=warnings,
         hints=convention_hints(device, standard) if violates else physics_hints(device, f0_hz),
         segment_margins=figures.segment_margins(curves, standard),
         survives_gain_error=tightest and tightest.spare_error + scan_error,
         survives_skew_s=tightest and min(each.spare_skew_s for each in curves) + skew_s,
         tightest_hz=tightest and tightest.tightest_hz,
-        settling_scan_error=max(each.settling_scan_error or 0 for each in alone) or None,
+        settling_scan_error=max(
+            (each.settling_scan_error or 0) * (not each.is_good) for each in alone
+        )
+        or None,
         required_scr=required,
         strength=strength,
         rating_mva=device.rating_mva,

@@ -172,6 +172,8 @@ def _evened(model: Rational) -> Rational:
 
 def _attempts(model: Rational) -> int:
     """How many pairs may be added in vain before the model is taken to be complete."""
+    if usual_noise(model) > thresholds.MOST_NOISE:
+        return thresholds.PERSISTENCE
     if not leaves_only_noise(model):
         is_far_off = local_noise(model).max() > thresholds.PLAUSIBLE_ERROR
         return thresholds.PERSISTENCE if is_far_off else thresholds.PATIENCE

@@ -14,7 +14,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from pnpcert.core.blas import one_thread
-from pnpcert.core.matrices import Array, norm
+from pnpcert.core.matrices import Array, determinant, norm
 from pnpcert.core.spectrum import Spectrum
 from pnpcert.estimation import growth, thresholds
 from pnpcert.estimation.rational import Rational, Samples
@@ -33,7 +33,8 @@ class ScanFit:
     explained: bool
     """Whether the free model leaves nothing but noise."""
     needed_error: float
-    """The scan error that the tame model needs, beyond the noise and the samples' known errors."""
+    """The scan error that the tame model needs, where it exceeds the noise, the samples' known
+    errors and what is negligible; else zero."""
 
     @property
     def has_room(self) -> bool:
@@ -41,8 +42,8 @@ class ScanFit:
         return self.free.order + 2 <= len(self.free.hz) // thresholds.SAMPLES_PER_POLE
 
     def is_settled(self, scan_error: float) -> bool:
-        """Whether the tame model is within a declared error, or one that any scan has."""
-        return self.needed_error <= max(scan_error, thresholds.NEGLIGIBLE_ERROR)
+        """Whether the tame model is within a declared error."""
+        return self.needed_error <= scan_error
 
     def model(self, scan_error: float) -> Rational:
         """The model that stands for the device."""
@@ -132,27 +133,34 @@ def _fitted(point: Spectrum) -> ScanFit:
     no_poles = np.zeros(0, dtype=complex)
     *_, largest = growth.grown(Rational(samples, 1 / size, no_poles), growth.anywhere)
     free, kept = _without_glitches(largest)
+    noise = growth.running_mean(free.squared_misfit * kept) / free.free_share
+    is_noise = growth.leaves_only_noise(free) and noise.max() < thresholds.MOST_NOISE**2
     explained = bool(
         free.squared_misfit[kept].max() < thresholds.NEGLIGIBLE_ERROR**2
-        or (growth.leaves_only_noise(free) and growth.has_room(largest))
+        or (is_noise and growth.has_room(largest))
     )
     if explained and _is_tame(free, free):
         return ScanFit(scale, free, free, explained, 0.0)
 
     # Noise is no evidence for either model. A misfit that is not noise counts in full.
-    noise = explained * growth.running_mean(free.squared_misfit * kept) / free.free_share
+    noise *= explained
+    # An error that is negligible beside Y may still be all of Y's weaker direction.
+    weaker = thresholds.PLAUSIBLE_ERROR * np.abs(determinant(y)) / size**2
+    forgiven = np.maximum(
+        np.clip(weaker, thresholds.EXACT, thresholds.NEGLIGIBLE_ERROR), point.error
+    )
 
     def needed_error(model: Rational) -> float:
-        if explained and not growth.is_better(free, model):
+        if explained and not growth.is_better(*(_mended(each, kept) for each in (free, model))):
             return 0.0
         miss = distances(model.misfit - explained * free.misfit)
         # The miss adds to the noise in the misfit: it stands out where it is the larger of the two.
         stands_out = growth.running_mean(model.squared_misfit * kept) - noise > noise
-        counts = kept & stands_out & (miss > np.maximum(np.sqrt(noise), point.error))
+        counts = kept & stands_out & (miss > np.maximum(np.sqrt(noise), forgiven))
         return float(miss[counts].max(initial=0.0))
 
     tame = _tamed(free, free)
-    if needed_error(tame) > thresholds.NEGLIGIBLE_ERROR:
+    if needed_error(tame):
         # A stable model of a higher order could imitate a weak unstable pole, and is no evidence.
         even = _evenly_weighed(free)
         regrown = growth.grown(even.with_poles(no_poles), growth.stable, reweigh=False)
@@ -193,6 +201,14 @@ def _without_glitches(model: Rational) -> tuple[Rational, Array]:
         if simpler.cost - model.cost < thresholds.SIGNIFICANT:
             model, kept = simpler, kept & ~is_beside
     return model, kept
+
+
+def _mended(model: Rational, kept: Array) -> Rational:
+    """The model, as if it met its glitches, so that they drown no misfit beside them."""
+    if kept.all():
+        return model
+    values = np.where(kept, model.samples.values, model.at(model.hz))
+    return Rational(model.samples._replace(values=values), model.weights, model.poles)
 
 
 def _tamed(model: Rational, free: Rational) -> Rational:

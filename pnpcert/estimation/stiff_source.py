@@ -35,7 +35,8 @@ class StiffSource(msgspec.Struct, frozen=True):
     """Why it is unresolved: too few samples; no model explains them; a resonance is too narrow for
     them; they are too sparse at an unstable pole; or a scan error could account for that pole."""
     settling_scan_error: float | None = None
-    """The declared error, as a share, within which a stable model lies."""
+    """The declared error, as a share, within which a stable model lies. With "assumed", the
+    finding rests on that declaration."""
 
     @property
     def is_good(self) -> bool:
@@ -50,7 +51,8 @@ def stiff_source(point: Spectrum, scan_error: float = 0.0) -> StiffSource:
     if fit is None:
         return StiffSource("unresolved", "scan", doubt="too short")
     if fit.is_settled(scan_error):
-        return StiffSource("assumed", "scan")
+        needed = _rounded_up(fit.needed_error) if fit.needed_error else None
+        return StiffSource("assumed", "scan", settling_scan_error=needed)
     free, needed = fit.free, _rounded_up(fit.needed_error) if fit.needed_error < _ABSURD else None
     unresolved = is_unresolved(free)
     if (unstable := np.flatnonzero((free.poles.real > 0) & ~unresolved)).size:

@@ -18,6 +18,10 @@ MOST_CORRELATION = 0.5
 """What a model leaves is noise if neighbouring misfits are correlated by less than this, all along
 the scan. Beyond it, the smooth part of the misfit is larger than the scatter."""
 
+MOST_NOISE = 0.1
+"""A misfit larger than this is never taken for noise. On few samples, a model that has missed the
+curve altogether also leaves a misfit that looks white."""
+
 PATIENCE = 3
 """So many pairs may be added in vain where something still stands out of the misfit: of two or
 three close resonances, no single one helps much."""

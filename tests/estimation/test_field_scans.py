@@ -60,7 +60,8 @@ def test_a_step_between_two_sweeps_is_no_fail_and_the_error_that_is_named_settle
     first = result(scan, passivity())
     assert first.verdict == "inconclusive" and first.settling_scan_error <= 1.05 * abs(step)
     assert f"--scan-error {100 * first.settling_scan_error:g} " in first.notes[0]
-    assert result(scan, passivity(), scan_error=first.settling_scan_error).verdict == "pass"
+    settled = result(scan, passivity(), scan_error=first.settling_scan_error)
+    assert settled.verdict == "pass" and "taken to be the declared error" in settled.warnings[0]
     assert result(scan, passivity(), scan_error=0.9 * first.settling_scan_error).verdict != "pass"
 
 
@@ -99,6 +100,31 @@ def test_a_fit_that_does_not_explain_its_scan_is_no_evidence(monkeypatch):
     y = EYE + sum(0.05 * resonance(HZ, centre, 0.1) for centre in (5, 30, 150))
     judged = result(Spectrum(HZ, y), passivity())
     assert judged.verdict == "inconclusive" and "No model explains" in judged.notes[0]
+
+
+def test_a_short_scan_of_an_unstable_plant_is_not_assumed_stable_where_its_fit_misses_it():
+    for count in range(17, 32, 2):
+        hz = np.geomspace(2, 1000, count)
+        y = droop_model().admittance(hz) + 0.1 * droop_model(kp=0.045).admittance(hz)
+        for order in (2.9, 4.8, 6.8):
+            y = y + field.in_dq(field.tuned_filter(order, 0.3, 30), hz)
+        assert not stiff_source(Spectrum(hz, y)).is_good
+
+
+@pytest.mark.parametrize(("damping", "verdict"), [(0.1, "pass"), (-0.1, "inconclusive")])
+def test_an_unstable_mode_of_the_weaker_axis_is_not_negligible(damping, verdict):
+    y = np.zeros((len(HZ), 2, 2), dtype=complex)
+    y[:, 0, 0] = 1 / (1 + 1j * HZ / 3000)
+    y[:, 1, 1] = (1 + 0.2 * resonance(HZ, 30, damping)[:, 0, 0]) / 1000
+    assert result(Spectrum(HZ, y), passivity()).verdict == verdict
+
+
+def test_a_glitch_does_not_hide_a_weak_unstable_resonance_beside_it():
+    for seed in range(12):
+        y = EYE + 0.012 * resonance(HZ, np.sqrt(HZ[120] * HZ[121]), -0.008)
+        y = with_noise(y, 1e-3, np.random.default_rng(seed))
+        y[116 + seed % 2 * 9] *= 1.1
+        assert not stiff_source(Spectrum(HZ, y)).is_good
 
 
 def test_a_scan_too_short_to_search_says_so():

@@ -49,6 +49,10 @@ def a_ripple_is_told_from_noise(size):
     return not growth.leaves_only_noise(without_poles(noisy(ONE * (1 + ripple), 0.01).admittance))
 
 
+def noise_is_too_large_to_be_evidence(share):
+    return not fit_of(noisy(ONE, share)).explained
+
+
 def an_outlier_is_tried_at_most(pairs):
     return (
         attempts_in_vain(noisy(ONE * np.where(HZ == 250, 1.01, 1)[:, None, None], 1e-3).admittance)
@@ -163,6 +167,7 @@ SIDES = {
     "EXACT": (a_clean_resonance_gets_its_poles, 7.7e-06, 1.5e-05),
     "SIGNIFICANT": (a_resonance_in_noise_gets_its_poles, 0.00067, 0.00079),
     "MOST_CORRELATION": (a_ripple_is_told_from_noise, 0.0048, 0.0094),
+    "MOST_NOISE": (noise_is_too_large_to_be_evidence, 0.07, 0.14),
     "PATIENCE": (an_outlier_is_tried_at_most, 3, 4),
     "PERSISTENCE": (a_wide_miss_is_tried_at_most, 10, 11),
     "SAMPLES_PER_POLE": (samples_allow_six_pairs, 23, 24),
