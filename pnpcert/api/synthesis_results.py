@@ -128,7 +128,10 @@ def _message(old: Standard | None, new: Standard, changes: list[Change] | None) 
     if standard_bytes(new) == standard_bytes(old):
         return "Every type passes the standard as it is: nothing changes."
     changed = as_text.count(len(changes), "segment") if changes else "no multiplier in the band"
-    return f"Changed {changed}. This is revision {new.revision}: every vendor must check again."
+    return (
+        f"Changed {changed}. This is revision {new.revision}: every vendor must check again. "
+        "A type whose scan was not given here may no longer pass."
+    )
 
 
 def _passivity_lost(old: Standard, new: Standard) -> list[Band]:

@@ -7,11 +7,15 @@ from pnpcert.certification.rescan import Cause, causes
 from pnpcert.certification.sample_margins import sample_margins
 from pnpcert.core import as_text
 from pnpcert.core.bands import Band, bands
-from pnpcert.core.spectrum import Spectrum
+from pnpcert.core.matrices import norm
+from pnpcert.core.spectrum import Device, Spectrum
 from pnpcert.core.standard import Standard
 from pnpcert.criterion.margin import ROUNDING
 from pnpcert.estimation import thresholds
 from pnpcert.estimation.stiff_source import StiffSource
+
+USUAL_ADMITTANCE_PU = (0.2, 1000.0)
+"""Converters peak at 1 to 200 per unit, so a slip of a thousand in the rating leaves this range."""
 
 _DOUBTS: dict[Cause, str] = {
     "hole": "The samples are too few or too far apart on {where}.",
@@ -90,13 +94,25 @@ def declared_error_warning(points: list[StiffSource]) -> list[str]:
     ]
 
 
+def rating_warning(device: Device) -> list[str]:
+    """Strengths scale with the rating, and nothing else in a scan shows a wrong one."""
+    largest = max(float(norm(point.admittance).max()) for point in device.points)
+    if USUAL_ADMITTANCE_PU[0] <= largest <= USUAL_ADMITTANCE_PU[1]:
+        return []
+    return [
+        f"Its admittance peaks at {largest:.2g} per unit, which is not like a converter on its own "
+        "rating. Every strength is wrong if the base is: check that the rating is in MVA and the "
+        "voltage in kV."
+    ]
+
+
 def isolated_violations(point: Spectrum, violations: list[Band]) -> list[str]:
     lone = [(lo, hi) for lo, hi in violations if lo == hi and lo in point.frequency_hz]
     if not lone or point.model is not None:
         return []
     return [
         f"The violation at {as_text.hertz(lone, most=6)} is one isolated sample: "
-        "scan there again to rule out a glitch."
+        "measure that frequency again to rule out a glitch."
     ]
 
 

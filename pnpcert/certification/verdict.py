@@ -64,6 +64,7 @@ def judge(
     required = figures.required_scr(strength)
     warnings = _cable_warning(nonpassive, standard) + _slow_warning(device, standard, required)
     warnings += findings.declared_error_warning(alone)
+    warnings += findings.rating_warning(device) if strength else []
     tightest = min(curves, key=lambda each: each.spare_error) if verdict == "pass" else None
     return DeviceResult(
         **scan_fields(device, standard.f0_hz),

@@ -103,5 +103,6 @@ def _abandon_standard_output() -> None:
 def complain(*messages: str) -> None:
     page = Page()
     for message in messages:
-        page.text(f"Error: {message}")
+        # A line of JSON is there to be pasted.
+        page.text(message if message.startswith('{"') else f"Error: {message}")
     page.show(sys.stderr)

@@ -40,6 +40,7 @@ _DOCUMENTS = {
 # Results without a "format": those of region, homotopy, advise, validate and inspect.
 _RESULT_KEYS = [{"regions"}, {"loci"}, {"witnesses"}, {"cases", "stable"}, {"sha256", "points"}]
 _SCAN_MARKS = (b"\x89HDF\r\n\x1a\n", b"MATLAB", b"\x93NUMPY")
+_NATIVE_MARKS = (b"pnpcert-scan", b"\nf_hz,ydd_re,ydd_im,", b"f0_hz.npy")
 _HEAD = 1 << 16
 _NUMBER = re.compile(r"\d+(?:\.\d*)?(?:[eEdD][-+]?\d+)?")
 # A sample has a frequency and a complex number, at the least.
@@ -136,4 +137,9 @@ def require_kind(path: PathLike, *kinds: Kind) -> None:
         raise PnpcertError(
             f"{path}: it holds {held}, and this output is {' or '.join(kinds)}: "
             "name another output file, or delete that one first"
+        )
+    if held is Kind.SCAN and not any(mark in Path(path).read_bytes() for mark in _NATIVE_MARKS):
+        raise PnpcertError(
+            f"{path}: it holds a scan from another tool, which may be the only copy of a "
+            "measurement: name another output file, or delete that one first"
         )

@@ -151,7 +151,7 @@ def _fitted(point: Spectrum) -> ScanFit:
     )
 
     def needed_error(model: Rational) -> float:
-        if explained and not growth.is_better(*(_mended(each, kept) for each in (free, model))):
+        if explained and not growth.is_better(_mended(free, kept), _mended(model, kept)):
             return 0.0
         miss = distances(model.misfit - explained * free.misfit)
         # The miss adds to the noise in the misfit: it stands out where it is the larger of the two.

@@ -65,7 +65,7 @@ def _why_not(network: Network, kind: int, point: int, standard: Standard, scan_e
     # A pass that rests on the short-circuit ratio does not hold on every network.
     verdict = judge(device, replace(standard, min_scr=None), scan_error).verdict
     if verdict != "pass" and standard.min_scr is not None:
-        return "it may take strength, so only `pnpcert strength` can cover it"
+        return "may take strength, which only `pnpcert strength` can cover"
     return "" if verdict == "pass" else f"its verdict is {verdict}"
 
 

@@ -23,8 +23,9 @@ def case_alone(path: Path) -> PnpcertError:
         fields["devices"] = [{"bus": tables.buses.names[0], "scan": "former.h5", "rating_mva": 100}]
     return PnpcertError(
         f"{path}: this is a case of {len(tables.buses.names):,} buses and "
-        f"{as_text.count(running, 'generator')}, but it does not say how they behave. Save this "
-        f"beside it as {path.stem}.json, put in your own scans and nominal frequency, and give "
-        f"that file instead:\n{json.dumps(fields)}\nWith no scans yet, try "
-        "`pnpcert model vsm --p 0.8 -o former.h5` and `pnpcert model gfl --p 0.8 -o follower.h5`."
+        f"{as_text.count(running, 'generator')}, but it does not say how they behave. Save the "
+        f"line below beside it as {path.stem}.json, put in your own scans and nominal frequency, "
+        "and give that file instead. With no scans yet, try "
+        "`pnpcert model vsm --p 0.8 -o former.h5` and "
+        f"`pnpcert model gfl --p 0.8 -o follower.h5`.\n{json.dumps(fields)}"
     )

@@ -7,7 +7,7 @@ from pnpcert.report.terminal import Page
 
 _ANOTHER_STANDARD = {
     "pass": "Another standard could admit it, for the same lines, band and angles: ask the "
-    "operator to run synthesize --extend with it. It must still suit the other types.",
+    "operator to try synthesize --extend, with this scan and those of every type that it admits.",
     "fail": "No other standard of this kind can admit it, for the same lines, band and angles.",
     "inconclusive": "The scan is too poor to tell whether another standard could admit it.",
 }

@@ -105,6 +105,8 @@ def _figures(result: DeviceResult, standard: StandardRecord | None) -> list[Fact
         lines.append(("Margin", text + counted))
     if result.required_scr and limit:
         text = f"a short-circuit ratio above {meaning.ratio_text(result.required_scr, limit)}"
+        if result.verdict == "inconclusive":
+            text = f"at worst, with all of the scan's error against it, {text}"
         lines.append(("Needs", f"{text}; the standard allows {limit:g}"))
     return lines
 
@@ -127,7 +129,10 @@ def further_facts(result: DeviceResult, standard: StandardRecord | None) -> list
         path = result.homotopy
         ends = f"margin {path.start_margin:.3g} -> {path.end_margin:.3g}"
         lines.append(
-            ("Homotopy", f"from an RL element (R/X {path.rx:.3g}, X {path.x:.3g}), {ends}")
+            (
+                "Proof",
+                f"the homotopy from an RL element (R/X {path.rx:.3g}, X {path.x:.3g}), {ends}",
+            )
         )
     if result.scan_format:
         lines.append(("Read as", f"{result.scan_format}: {conventions_text(result.conventions)}"))

@@ -1,6 +1,7 @@
 """Self-contained HTML pages: the frame that all share, and the certificate."""
 
 import base64
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -20,6 +21,11 @@ from pnpcert.version import __version__
 _FULLY_DRAWN, _DRAWN = 8, 60
 
 
+def _for_a_page(text: str) -> str:
+    """A command that a terminal sets in backticks is quoted."""
+    return re.sub(r"`(pnpcert [^`]*)`", r"“\1”", facts.visible(text))
+
+
 def render(template_name: str, **values: Any) -> bytes:
     """A page from a template that extends base.html. Every value is escaped.
 
@@ -31,7 +37,7 @@ def render(template_name: str, **values: Any) -> bytes:
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
-        finalize=lambda value: facts.visible(value) if type(value) is str else value,
+        finalize=lambda value: _for_a_page(value) if type(value) is str else value,
     )
     environment.globals.update(facts=facts, as_text=as_text, version=__version__)
     environment.filters["base64"] = lambda data: base64.b64encode(data).decode()

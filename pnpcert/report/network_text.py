@@ -96,7 +96,7 @@ def verdict_facts(result: "NetworkResult") -> list[Fact]:
         facts.append(
             (
                 "Closeness",
-                f"it takes a scan error of {error} to put a mode on the axis, at {place}",
+                f"it takes a scan error of {error} to leave a mode undamped, at {place}",
             )
         )
     facts += [("Note", note) for note in direct.notes]

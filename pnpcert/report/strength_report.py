@@ -30,7 +30,7 @@ def strength_report(result: GridStrength) -> bytes:
         tables=strength_tables,
         tone=_TONES[result.verdict],
         margins=_margin_plot(result),
-        weights=_ranking(weights, "Weight in the weakest pattern", ORANGE) if weights else None,
+        weights=_ranking(weights, "Weakness, against the weakest bus", ORANGE) if weights else None,
         capacities=_ranking(capacities, "Hosting capacity, MVA", BLUE) if capacities else None,
     )
 

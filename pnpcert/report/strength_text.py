@@ -11,6 +11,7 @@ from pnpcert.report.strength_tables import all_types, margin_text, takers_text
 from pnpcert.report.terminal import Page
 
 _TERMINAL_ROWS = 10
+_MOSTLY = 0.5
 _TERMINAL_BUSES = 5
 
 
@@ -51,6 +52,10 @@ def summary(result: GridStrength) -> list[Fact]:
         lines.append(("Caution", caution))
     if result.weakest:
         lines.append(("Weakest", as_text.listed(result.weakest[:_TERMINAL_BUSES])))
+    taken_there = sum(taker.share for bus in result.weak_buses for taker in bus.takers)
+    if result.weak_buses and result.taken_by and taken_there < _MOSTLY:
+        wide = "most strength is taken elsewhere, so the weakness is that of a wide area"
+        lines.append(("Spread", f"{wide}, and not of these buses alone"))
     if result.taken_by:
         lines.append(("Taken by", takers_text(result.taken_by)))
     if result.cure:

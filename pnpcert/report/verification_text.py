@@ -30,7 +30,7 @@ def _add_subjects(page: Page, certificate: Certificate) -> None:
         page.heading("Standard", facts.standard_title(standard))
         page.facts(facts.standard_facts(certificate, verbose=False))
         page.facts([("SHA-256", standard.sha256)])
-    page.facts([("Certified", f"{certificate.created}, by pnpcert {certificate.tool.version}")])
+    page.facts([("Issued", f"{certificate.created}, by pnpcert {certificate.tool.version}")])
     for result in certificate.devices[:_SHOWN]:
         page.gap()
         page.heading("Device", result.name + (f" ({result.file})" if result.file else ""))

@@ -100,6 +100,11 @@ class Clues:
                 f"the file states {phrase(name, stated)}, but the {origin} says "
                 f"{phrase(name, given)}: drop the {origin}, or correct the file"
             )
+        if (option := getattr(self.options, name)) not in (None, given):
+            self.note(
+                f"The option says {phrase(name, option)}, and the sidecar {phrase(name, given)}; "
+                "the sidecar was followed."
+            )
         if known is not None and given not in (None, known):
             self.note(
                 f"The {origin} says {phrase(name, given)}, where {self.format} files have "

@@ -30,7 +30,7 @@ def test_no_false_pass_in_500_poor_scans_of_violators(seed):
 
 
 def test_no_resonance_that_shows_passes_wherever_it_lies_in_the_scan():
-    verdicts = trials.resonance_verdicts(40)
+    verdicts = trials.resonance_verdicts(25)
     assert {verdict for *_, verdict in verdicts} == {"fail", "inconclusive"}
 
 

@@ -28,7 +28,7 @@ def test_a_pass_takes_a_few_lines_and_the_rest_is_on_request(run):
     assert 0.9 < float(percent) / 100 / result["survives_gain_error"] <= 1
     assert 0.9 < float(skew) / 1e6 / result["survives_skew_s"] <= 1
     assert f"tightest at {result['tightest_hz']:.4g} Hz" in brief
-    for word in ("Homotopy", "Passivity", "Assumptions", "20-30 Hz"):
+    for word in ("homotopy", "Passivity", "Assumptions", "20-30 Hz"):
         assert word in verbose and word not in brief
     assert "fails" not in brief + verbose
 

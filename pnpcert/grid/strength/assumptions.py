@@ -22,7 +22,7 @@ def assumptions(
         "Devices: each is stable alone on a stiff source, and no resonance hides between the "
         "samples of its scan.",
     ]
-    if certified := [each.name for each in types if each.source == "certificate"]:
+    if certified := sorted({each.name for each in types if each.source == "certificate"}):
         lines.append(
             f"Certificates: the strengths of {as_text.listed(certified, 4)} are taken as issued. "
             "Only `pnpcert verify`, with the scan, can recheck them."

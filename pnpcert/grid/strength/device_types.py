@@ -130,7 +130,7 @@ class TypeJudge:
             unit="S" if in_siemens else "pu",
             required_scr=result.required_scr if status == "usable" and not in_siemens else None,
             conventions=result.conventions,
-            notes=notes + result.notes,
+            notes=notes + result.notes + result.warnings + result.hints,
         )
 
 
