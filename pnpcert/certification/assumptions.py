@@ -30,8 +30,8 @@ def assumptions(
             "Stiff source: a scanned device is stable alone on a stiff source. A mode that lies "
             "beyond its scan, or that moves it by less than its error or "
             f"{as_text.percent(thresholds.NEGLIGIBLE_ERROR)}, would not be seen.",
-            "Samples: no resonance lies between them that moves at most one of them by more than "
-            "the scan's error.",
+            "Samples: no resonance hides between them. One that moves fewer than two of them by "
+            "more than the scan's error would not be seen.",
             _accuracy(scan_error, skew_s),
         ]
     return lines + _conventions(devices)
@@ -86,6 +86,11 @@ def _angles(spread_deg: float) -> str:
 
 
 def _capacitance(standard: Standard) -> str:
+    if standard.min_scr:  # a device may then be active where m = I too
+        return (
+            "Shunt capacitance (cables, filters, line charging): not covered by this check alone; "
+            "series capacitors alike."
+        )
     passive = union([(lo, hi) for lo, hi, m in stretches(standard) if is_identity(m)])
     covered = f"covered only where m = I, on {as_text.hertz(passive)}" if passive else "not covered"
     return (

@@ -127,6 +127,12 @@ def test_a_slow_mode_that_needs_a_higher_ratio_than_the_band_is_a_warning():
     assert not any("Below" in each for each in result(scan(FOLLOWER), FOLLOWERS).warnings)
 
 
+def test_a_pass_that_may_lean_on_the_grid_claims_no_cover_for_capacitance():
+    for standard, is_covered in ((PLAIN, True), (FOLLOWERS, False)):
+        assumptions = " ".join(check(scan(MODELS["vsm"]), standard).assumptions)
+        assert ("covered only where m = I" in assumptions) == is_covered
+
+
 def test_a_skew_outside_its_range_is_refused():
     with pytest.raises(PnpcertError, match="channel skew"):
         check(droop(), THREE, channel_skew_s=-1e-6)
