@@ -1,9 +1,11 @@
 """From device types to candidate segments, which are still to be judged."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 from pnpcert.core.bands import Band
+from pnpcert.core.errors import PnpcertError
 from pnpcert.core.standard import Segment
 from pnpcert.synthesis.follower_segments import FollowerSegments
 from pnpcert.synthesis.inequalities import FEASIBLE, Inequalities
@@ -60,8 +62,11 @@ def _plain(inequalities: Inequalities, plan: Plan, progress: Progress) -> Candid
         if blocked := [band for band, best in solved.items() if best.slack <= FEASIBLE]:
             return Candidate([], blocked=blocked)
         return Candidate([segment(*band, best.m) for band, best in solved.items()])
-    if not plan.fewest and (roomy := roomy_segments(inequalities, plan.open_bands, progress)):
-        return Candidate(*roomy)
+    # Near a stability limit the ceiling all but vanishes, and a program that is scaled by it can
+    # defeat the solver. The search below is not scaled.
+    with suppress(PnpcertError):
+        if not plan.fewest and (roomy := roomy_segments(inequalities, plan.open_bands, progress)):
+            return Candidate(*roomy)
     surveys = [survey(inequalities, band, progress) for band in plan.open_bands]
     if blocked := [each.blocked for each in surveys if each.blocked]:
         return Candidate([], blocked=blocked)

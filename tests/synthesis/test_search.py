@@ -221,3 +221,12 @@ def test_extending_keeps_all_that_it_can():
         untouched = bool(kept) and (kept[0].m == before.m).all()
         assert untouched == all(lo != before.from_hz for lo, _ in changed)
     assert (found.standard.segments[-1].m == EYE).all()
+
+
+def test_a_solver_that_fails_on_the_roomy_search_still_leaves_a_standard(monkeypatch):
+    def fails(*_):
+        raise PnpcertError("the solver failed")
+
+    fewest = synthesize(device(droop()), fewest_segments=True).standard
+    monkeypatch.setattr("pnpcert.synthesis.roomy._grown", fails)
+    assert len(synthesize(device(droop())).standard.segments) == len(fewest.segments)
