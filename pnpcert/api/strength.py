@@ -1,6 +1,5 @@
 """Certify a whole network from the strengths of its devices."""
 
-import hashlib
 import os
 from collections.abc import Callable
 from pathlib import Path
@@ -106,7 +105,8 @@ def strength_of(
         result = study(network, judge, hosted, outages, progress or (lambda stage, share: None))
     sources = [*network.sources, *([Path(hosted.file)] if hosted and hosted.file else [])]
     read = [path for path in dict.fromkeys(sources) if path.is_file()]
-    return msgspec.structs.replace(result, inputs={str(path): _sha256(path) for path in read})
+    hashes = {str(path): files.sha256(path.read_bytes()) for path in read}
+    return msgspec.structs.replace(result, inputs=hashes)
 
 
 def _hosted(scan: Scan, judge: "TypeJudge", options: ReadOptions | None) -> TypeRecord:
@@ -119,8 +119,3 @@ def _hosted(scan: Scan, judge: "TypeJudge", options: ReadOptions | None) -> Type
             "unit: give --rating MVA and --voltage KV for one in siemens, or else --unit pu"
         )
     return judge.of_scan(device.name, device)
-
-
-def _sha256(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
