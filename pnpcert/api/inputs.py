@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 
 from pnpcert.core.errors import PnpcertError
 from pnpcert.core.files import PathLike
@@ -23,9 +24,16 @@ def listed(scans: Scans) -> list[Scan]:
 
 
 def as_device(scan: Scan, options: ReadOptions | None) -> Device:
-    if isinstance(scan, Spectrum):
-        return Device([scan], name=scan.label or "device")
-    return scan if isinstance(scan, Device) else read_scan(scan, options)
+    if not isinstance(scan, Device | Spectrum):
+        return read_scan(scan, options)
+    device = scan if isinstance(scan, Device) else Device([scan], name=scan.label or "device")
+    if options is None or (declared := options.stable_alone) is None:
+        return device
+    points = [
+        replace(point, stable_alone=(point.stable_alone or "declared") if declared else None)
+        for point in device.points
+    ]
+    return replace(device, points=points)
 
 
 def all_devices(scans: Scans, options: ReadOptions | None) -> list[Device]:

@@ -71,6 +71,12 @@ _READING = stacked(
     ),
     click.option("--sheets", metavar="NAME,NAME", help="Read only these sheets of a workbook."),
     click.option("--group", metavar="COLUMN", help="The column that names the operating points."),
+    click.option(
+        "--stable-alone",
+        is_flag=True,
+        default=None,
+        help="Declare that the unit has run on a stiff source and settled. The result says so.",
+    ),
 )
 
 

@@ -67,6 +67,10 @@ class ReadOptions(
         The columns that name the operating points, parted by commas.
     sheets
         The sheets of a workbook to read, parted by commas. Otherwise all are read.
+    stable_alone
+        True declares that the unit has run on a stiff source, at each scanned operating point, and
+        settled. The certificate says so. False withdraws what a scanner's method would vouch for.
+        Otherwise that method or the scan's own shape must show it.
     """
 
     f0_hz: Positive | None = None
@@ -88,6 +92,7 @@ class ReadOptions(
     frequencies: str | tuple[float, ...] | None = None
     group: str | None = None
     sheets: str | None = None
+    stable_alone: bool | None = None
 
 
 class Convention(msgspec.Struct, frozen=True):

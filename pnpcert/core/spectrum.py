@@ -20,6 +20,9 @@ _SAME_FREQUENCY = 1e-7
 # Where a model is sampled until a standard asks for another band.
 MODEL_BAND_HZ = (1.0, 1000.0)
 
+Settled = Literal["declared", "scanner"]
+"""Who vouches that a unit settled on a stiff source: its user, or the method of its scanner."""
+
 
 @dataclass(frozen=True, eq=False, init=False)
 class Spectrum:
@@ -43,6 +46,10 @@ class Spectrum:
     model
         The state-space model that the samples come from, which is then tested exactly.
         Default: none. `from_state_space` gives both.
+    stable_alone
+        True or "declared" if the unit has run on a stiff source at this point, and settled.
+        `read_scan` gives "scanner" where the scanner's method shows that. Default: not known, and
+        then the shape of the scan must show it.
     """
 
     frequency_hz: Array
@@ -53,6 +60,7 @@ class Spectrum:
     q_pu: float | None
     v_pu: float | None
     model: StateSpace | None
+    stable_alone: Settled | None
 
     def __init__(
         self,
@@ -65,7 +73,13 @@ class Spectrum:
         q_pu: float | None = None,
         v_pu: float | None = None,
         model: StateSpace | None = None,
+        stable_alone: Settled | bool | None = None,
     ) -> None:
+        if stable_alone not in (None, False, True, "declared", "scanner"):
+            raise PnpcertError(f"stable_alone is {stable_alone!r:.40}: give True or False")
+        settled = (
+            str(stable_alone) if isinstance(stable_alone, str) else stable_alone and "declared"
+        )
         hz, y, known = _validated(frequency_hz, admittance, error)
         arrays = _folded(hz, y, known, 0 if model else _SAME_FREQUENCY)
         if model is not None:
@@ -75,7 +89,8 @@ class Spectrum:
                 raise PnpcertError("the samples are not those of the model: give only one of them")
         for array in arrays:
             array.flags.writeable = False
-        values = (*arrays, without_controls(str(label or "")), p_pu, q_pu, v_pu, model)
+        label = without_controls(str(label or ""))
+        values = (*arrays, label, p_pu, q_pu, v_pu, model, settled or None)
         for name, value in zip(self.__dataclass_fields__, values, strict=True):
             object.__setattr__(self, name, value)
 

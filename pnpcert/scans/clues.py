@@ -10,6 +10,7 @@ from pnpcert.core.errors import PnpcertError, located
 from pnpcert.core.matrices import Array
 from pnpcert.core.reading import Convention, Origin, ReadOptions, phrase
 from pnpcert.core.safe_text import without_controls
+from pnpcert.core.spectrum import Settled
 
 
 @dataclass
@@ -120,6 +121,21 @@ class Clues:
         if value is not None:
             self.record(name, value, origin)
         return value
+
+    def stable_alone(self) -> Settled | None:
+        """Who vouches that the unit settled on a stiff source. A "no" from anyone prevails."""
+        stated, known = self._stated.get("stable_alone"), self._known.get("stable_alone")
+        said = (self.options.stable_alone, self.sidecar.stable_alone)
+        if stated == "no" or False in said:
+            if stated == "declared" or True in said:
+                raise PnpcertError(
+                    "stable_alone is both declared and denied, among the file, its sidecar and "
+                    "the options: keep the one that is true"
+                )
+            return None
+        if "scanner" in (stated, known):
+            return "scanner"
+        return "declared" if stated or True in said else None
 
     def record(self, name: str, value: Any, origin: Origin) -> None:
         """Where parts of a file differ, the record lists each value, under the weaker origin."""

@@ -112,7 +112,14 @@ def _from_samples(point: RawPoint, clues: Clues, left: Array, right: Array) -> S
         y = np.linalg.inv(_TO_SEQUENCE) @ y @ _TO_SEQUENCE
     if (left != EYE).any() or (right != EYE).any():
         y = left @ y @ right
-    spectrum = Spectrum(hz, y, error=point.error, label=point.label, **point.setpoint)
+    spectrum = Spectrum(
+        hz,
+        y,
+        error=point.error,
+        label=point.label,
+        stable_alone=clues.stable_alone(),
+        **point.setpoint,
+    )
     if (repeats := len(hz) - len(spectrum.frequency_hz)) > 0:
         what = "are repeats or +f/-f twins" if (hz < 0).any() else "repeat a frequency"
         clues.note(

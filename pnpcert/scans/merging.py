@@ -37,6 +37,7 @@ def as_rescans(devices: Sequence[Device]) -> Device:
             admittance=np.concatenate([point.admittance for point in same]),
             error=np.concatenate([point.error for point in same]),
             model=None,
+            stable_alone=next((each.stable_alone for each in same if each.stable_alone), None),
         )
         for same in parts
     ]

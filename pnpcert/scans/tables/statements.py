@@ -13,7 +13,7 @@ SETPOINTS = ("p_pu", "q_pu", "v_pu")
 RATING = ("rating_mva", "voltage_kv")
 CONVENTIONS = (
     "unit", "frequency_unit", "frequency_frame", "frame", "quantity", "q_axis", "current",
-    "frame_angle_deg", "axis_order", *RATING,
+    "frame_angle_deg", "axis_order", "stable_alone", *RATING,
 )  # fmt: skip
 STATIONARY = "this scan is in the stationary frame (abc or alpha-beta): export it in the dq frame"
 
@@ -37,6 +37,7 @@ _KEYS = {
     "format": r"format",
     "version": r"version",
     "assumed": r"assumed",
+    "stable_alone": r"stablealone",
     **{name: name.replace("_", "") for name in SETPOINTS},
 }
 _CHOICES = {
@@ -45,6 +46,11 @@ _CHOICES = {
     "current": {"in": "in", "into": "in", "out": "out", "load": "in", "generator": "out"},
     "frame": {"dq": "dq", "sequence": "sequence", "pn": "sequence"},
     "frequency_frame": {"dq": "dq", "stationary": "stationary"},
+}
+_SETTLED = {
+    **dict.fromkeys(("true", "yes", "1", "1.0", "declared"), "declared"),
+    **dict.fromkeys(("false", "no", "0", "0.0"), "no"),
+    "scanner": "scanner",
 }
 _NUMBER = re.compile(r"(?i)([+-]?\d+(?:[., ]\d+|\.)?(?:e[+-]?\d+)?)(?![\d.])\s*(khz|rad/s)?")
 # Conventions that a title or a comment gives in plain words.
@@ -126,6 +132,11 @@ def absorb(key: str | None, value: object, clues: Clues, setpoint: dict[str, flo
         raise PnpcertError(
             f"the frequency is stated in {text!r:.40}: convert it to Hz, kHz, MHz or rad/s"
         )
+    elif key == "stable_alone":
+        # A word that is followed by others, as in "yes, if damped", declares nothing.
+        if text.lower() not in _SETTLED:
+            raise PnpcertError(f"stable_alone is stated as {text!r:.40}: write true or false")
+        clues.state(key, _SETTLED[text.lower()])
     elif key == "time_unit":
         if first not in ("s", "sec", "second", "seconds"):
             raise PnpcertError(f"its unit of time is {text!r:.40}: convert it to seconds")
