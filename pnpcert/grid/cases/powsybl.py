@@ -25,6 +25,28 @@ _READ = {
     *("SHUNT_COMPENSATOR", "DANGLING_LINE", "BOUNDARY_LINE", "TIE_LINE", "HVDC_LINE"),
     *("STATIC_VAR_COMPENSATOR", "HVDC_CONVERTER_STATION", "OVERLOAD_MANAGEMENT_SYSTEM"),
 }
+_TERMINAL = "connected{0} bus_breaker_bus{0}_id "
+_WINDING = "rho{0} alpha{0} " + "".join(f"{part}{{0}}_at_current_tap " for part in "rxgb")
+_ONE_END, _TWO_ENDS = _TERMINAL.format(""), _TERMINAL.format(1) + _TERMINAL.format(2)
+# Only the columns that are used are asked for, since pypowsybl warns of each deprecated one.
+_COLUMNS = {
+    "bus_breaker_view_buses": "voltage_level_id bus_id v_mag v_angle",
+    "lines": _TWO_ENDS + "r x g1 b1 g2 b2",
+    "2_windings_transformers": _TWO_ENDS + _WINDING.format(""),
+    "3_windings_transformers": "".join(map((_TERMINAL + _WINDING).format, "123")) + "rated_u0",
+    "boundary_lines": _ONE_END + "r x g b p0 q0 pairing_key tie_line_id",
+    "dangling_lines": _ONE_END + "r x g b p0 q0 pairing_key tie_line_id",
+    "loads": _ONE_END + "p0 q0",
+    "shunt_compensators": _ONE_END + "g b",
+    "static_var_compensators": _ONE_END + "q",
+    "vsc_converter_stations": _ONE_END + "q",
+    "lcc_converter_stations": _ONE_END + "q",
+    "hvdc_lines": (
+        "connected1 connected2 target_p converters_mode converter_station1_id converter_station2_id"
+    ),
+    "generators": _ONE_END + "target_p max_p rated_s bus_id regulated_bus_id",
+    "batteries": _ONE_END + "target_p max_p",
+}
 
 
 def powsybl_tables(path: Path) -> CaseTables:
@@ -53,7 +75,11 @@ class _Converter:
         self.stopped: list[str] = []
 
     def rows(self, kind: str) -> list[Any]:
-        return list(getattr(self.network, f"get_{kind}")(all_attributes=True).itertuples())
+        get = getattr(self.network, f"get_{kind}")
+        table = get(attributes=["name", *_COLUMNS[kind].split()])
+        if kind in ("generators", "batteries"):
+            table = table.assign(**_targets(get, holds_voltage=kind == "generators"))
+        return list(table.itertuples())
 
     def live(self, kind: str) -> list[tuple[int, Any]]:
         """Each connected element of a kind that has one terminal, with its bus."""
@@ -225,6 +251,30 @@ class _Converter:
                 kind[self.index[row.Index]] = SLACK
                 slack.remove(row.bus_id)
         return Generators(*_columns(rows, int, complex, float, float, float, bool)), remote
+
+
+def _targets(get: Any, holds_voltage: bool) -> dict[str, Any]:
+    """The set points of generators or batteries, under the names of pypowsybl's older releases."""
+    names = ["target_q", "target_v", "voltage_regulator_on"] if holds_voltage else ["target_q"]
+    newer = [
+        "regulating",
+        "regulation_mode",
+        "regulation_value",
+        "local_target_q",
+        "local_target_v",
+    ]
+    try:
+        table = get(attributes=newer)
+    except KeyError:
+        return dict(get(attributes=names))
+    # A set point for another terminal than the unit's own is its regulation value.
+    mode, value = table.regulation_mode, table.regulation_value
+    targets = {
+        "target_q": table.local_target_q.fillna(value.where(mode == "REACTIVE_POWER")),
+        "target_v": value.where(mode == "VOLTAGE").fillna(table.local_target_v),
+        "voltage_regulator_on": table.regulating & (mode == "VOLTAGE"),
+    }
+    return {name: targets[name] for name in names}
 
 
 def _columns(rows: list[tuple[Any, ...]], *kinds: type) -> list[Any]:
