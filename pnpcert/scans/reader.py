@@ -199,7 +199,7 @@ def _table_points(sheets: Sequence[tuple[str, Iterable["Row"]]], clues: Clues) -
     for name, rows in sheets:
         start = list(islice(rest := iter(rows), _TITLE_ROWS))
         started.append((name, chain(start, rest), start))
-    wanted = [each.strip() for each in (clues.given("sheets") or "").split(",") if each.strip()]
+    wanted = table.named_sheets([name for name, _ in sheets], clues)
     filled = [sheet for sheet in started if sheet[2] and (not wanted or sheet[0] in wanted)]
     for name, rows, start in filled:
         place = ztool.header_place(start) if forced in (None, "ztool") else None

@@ -9,6 +9,7 @@ import numpy as np
 
 from pnpcert.core.errors import PnpcertError
 from pnpcert.core.matrices import Array
+from pnpcert.scans.tables.spelling import visible
 
 Cell = str | float
 
@@ -23,8 +24,9 @@ def text_of(cell: Cell) -> str:
 
 
 def text_at(row: Row, index: int) -> str:
-    """A cell's text; empty where the row is too short to have it."""
-    return text_of(row.cells[index]) if index < len(row.cells) else ""
+    """A cell's text; empty where it shows nothing, or the row is too short to have it."""
+    text = text_of(row.cells[index]) if index < len(row.cells) else ""
+    return text if text.isascii() or visible(text) else ""
 
 
 _PLAIN = str.maketrans({"−": "-", "–": "-", "’": "'"})
@@ -46,7 +48,9 @@ _OTHER = {",": ".", ".": ","}
 
 
 def _tidy(cell: str) -> str:
-    text = cell if cell.isascii() else unicodedata.normalize("NFKC", cell).translate(_PLAIN)
+    text = (
+        cell if cell.isascii() else unicodedata.normalize("NFKC", visible(cell)).translate(_PLAIN)
+    )
     text = text.strip().lower().removeprefix("'")
     if text[:1] + text[-1:] in ("()", "[]"):
         text = text[1:-1]

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
@@ -14,7 +15,7 @@ from pnpcert.core.errors import PnpcertError
 from pnpcert.core.matrices import Array
 from pnpcert.scans.clues import Clues, RawPoint, quoted
 from pnpcert.scans.tables import statements
-from pnpcert.scans.tables.spelling import plain
+from pnpcert.scans.tables.spelling import as_it_looks, plain
 
 AnyCell = TypeVar("AnyCell", bound=str | float)
 
@@ -25,7 +26,10 @@ _REPEAT = re.compile(r"(run|repeat|repetition|trial|sweep)(id|no|number)?")
 def split(point: RawPoint, others: Mapping[str, Sequence[str]], clues: Clues) -> list[RawPoint]:
     """Split a table by its grouping columns. `others` are the columns that are not the scan."""
     assert point.hz is not None and point.matrices is not None
-    filled = {name: filled_down(cells) for name, cells in others.items()}
+    filled = {
+        name: in_one_spelling(filled_down(cells), statements.key_of(name) in statements.SETPOINTS)
+        for name, cells in others.items()
+    }
     keys = _grouping_columns(point.hz, filled, clues)
     clues.account_for([*keys, *(name for name in others if _REPEAT.fullmatch(plain(name)))])
     groups: dict[tuple[str, ...], list[int]] = {}
@@ -56,10 +60,16 @@ def stacked(points: Sequence[RawPoint], clues: Clues) -> list[RawPoint]:
     joined: dict[tuple[object, ...], list[RawPoint]] = {}
     hz = np.concatenate([np.unique(point.hz) for point in points if point.hz is not None])
     overlap = len(np.unique(hz)) < 0.9 * len(hz) or _interleaved(points)
+    labels = in_one_spelling([point.label for point in points])
+    written = [point.title for point in points]
+    points = [
+        replace(point, label=label, title=title)
+        for point, label, title in zip(points, labels, in_one_spelling(written), strict=True)
+    ]
     titles = {point.title for point in points} - {""}
     titled = overlap and len(titles) > 1 and not any(_REPEAT.match(plain(t)) for t in titles)
     if titled:
-        clues.account_for(titles)
+        clues.account_for(written)
     for point in map(partial(_on_axes_of, points[0]), points):
         label = " ".join(filter(None, [point.title * titled, point.label]))
         key = (label, *point.setpoint.items(), point.quantity, point.frame, point.unit, point.axes)
@@ -86,6 +96,26 @@ def _on_axes_of(first: RawPoint, point: RawPoint) -> RawPoint:
     return replace(point, matrices=matrices, axes=first.axes)
 
 
+def in_one_spelling(cells: Sequence[str], numbers: bool = False) -> list[str]:
+    """Cells that look alike, each in the plainest of their spellings.
+
+    With `numbers`, 0.5 and 0.50 are alike too. As the names of cases, 1.1 and 1.10 are not.
+    """
+    alike: dict[object, list[str]] = {}
+    for cell in dict.fromkeys(cells):
+        key: object = as_it_looks(cell)
+        if numbers:
+            with suppress(ValueError):
+                key = (repr(float(str(key)) + 0.0),)
+        alike.setdefault(key, []).append(cell)
+    if all(len(spellings) == 1 for spellings in alike.values()):
+        return list(cells)
+    usual = {}
+    for spellings in alike.values():
+        usual |= dict.fromkeys(spellings, min(spellings, key=lambda s: s != as_it_looks(s)))
+    return [usual[cell] for cell in cells]
+
+
 def filled_down(cells: Sequence[AnyCell]) -> list[AnyCell]:
     """A label may be written only on the first row of its group."""
     filled = list(cells)
@@ -105,8 +135,8 @@ def _interleaved(points: Sequence[RawPoint]) -> bool:
 
 def _grouping_columns(hz: Array, others: Mapping[str, Sequence[str]], clues: Clues) -> list[str]:
     if given := clues.given("group"):
-        by_name = {name.lower(): name for name in others}
-        wanted = [name.strip().lower() for name in given.split(",")]
+        by_name = {as_it_looks(name).lower(): name for name in others}
+        wanted = [as_it_looks(name).lower() for name in given.split(",")]
         if missing := [name for name in wanted if name not in by_name]:
             raise PnpcertError(
                 f"--group: there is no column {missing[0]!r} beside those of the scan: "

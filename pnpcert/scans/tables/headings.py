@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
-from pnpcert.scans.tables.spelling import words_of
+from pnpcert.scans.tables.spelling import visible, words_of
 
 HERTZ = {"Hz": 1.0, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9, "rad/s": 1 / (2 * math.pi)}
 _PREFIXES = {
@@ -119,7 +119,7 @@ def _sign(text: str) -> int | None:
 
 
 def _matrix_heading(text: str, words: list[str]) -> Heading:
-    known, tags = Heading(text, sign=_sign(text)), []
+    known, tags = Heading(text, sign=_sign(visible(text))), []
     pairs: list[str] = []
     for word in words:
         match = None if word in _FRAMES and word not in ("dq", "pn") else re.fullmatch(_WORD, word)

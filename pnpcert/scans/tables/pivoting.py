@@ -17,7 +17,7 @@ from pnpcert.scans.tables.cells import Cell, Row, decimal_mark, is_number, numbe
 from pnpcert.scans.tables.grouping import filled_down
 from pnpcert.scans.tables.header_rows import is_value
 from pnpcert.scans.tables.headings import Heading, heading
-from pnpcert.scans.tables.spelling import plain
+from pnpcert.scans.tables.spelling import as_it_looks, plain
 
 _ROW = r"i|row|out|output|to|response|(row|out|output|response)(axis|index|port|channel)"
 _COLUMN = (
@@ -182,7 +182,7 @@ def _entry_between(output: str, source: str) -> str:
 def _comparable(block: Block, index: int) -> list[Cell]:
     """A column's cells, with 1 and 1.0 alike."""
     cells: list[Cell] = []
-    for text in filled_down([text_at(row, index) for row in block.rows]):
+    for text in map(as_it_looks, filled_down([text_at(row, index) for row in block.rows])):
         try:
             cells.append(f"{float(text):.9g}")
         except ValueError:

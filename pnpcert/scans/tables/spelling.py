@@ -12,13 +12,33 @@ _SIGNAL = (
     r"(?:δ|delta[ _]?|d)?([ivu])(?:_?(?:g|c|o|pcc|poc))?(?:[_ ]?(dc|[dqpn0])|\((dc|[dqpn0])\))"
 )
 
+# These show as nothing, or as a blank, and are neither spaces nor Unicode's format characters.
+_UNSEEN = re.compile("[\u034f\u115f\u1160\u180b-\u180d\u3164\ufe00-\ufe0f\uffa0]")
+_DASHES = re.compile("[\u2010-\u2015\u2212]")
+
+
+def visible(text: str) -> str:
+    """A text without the characters that take no room, and with one plain space for each gap."""
+    if not text.isascii():
+        shown = (sign for sign in _UNSEEN.sub("", text) if unicodedata.category(sign) != "Cf")
+        text = unicodedata.normalize("NFC", "".join(shown).replace("\u2800", " "))
+    return " ".join(text.split())
+
+
+def as_it_looks(text: str) -> str:
+    """One spelling for all the texts that a reader would take for the same."""
+    if text.isascii():
+        return visible(text)
+    return visible(_DASHES.sub("-", unicodedata.normalize("NFKC", text))).replace("’", "'")
+
 
 def plain(text: str) -> str:
     """A name with nothing but its letters and digits, in lower case."""
-    return re.sub(r"[\W_]", "", text.lower())
+    return re.sub(r"[\W_]", "", as_it_looks(text).lower())
 
 
 def words_of(text: str) -> list[str]:
+    text = visible(text)
     text = re.sub(r"M(?=[ΩΩ]|[Oo]hm)", "mega", text.replace("º", "°").replace("˚", "°"))
     text = text if text.isupper() else re.sub(r"\bMS\b", "megas", text)
     text = re.sub(r"(?<=[a-z])(?=[YZ][a-z_\d])|(?<=[a-z]{2})(?=[A-Z][a-z]{2})", " ", text)

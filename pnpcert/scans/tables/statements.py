@@ -7,7 +7,7 @@ from pnpcert.core.errors import PnpcertError
 from pnpcert.scans import axis_order
 from pnpcert.scans.clues import Clues
 from pnpcert.scans.tables.headings import FREQUENCY_UNITS, HERTZ, UNITS
-from pnpcert.scans.tables.spelling import plain, words_of
+from pnpcert.scans.tables.spelling import plain, visible, words_of
 
 SETPOINTS = ("p_pu", "q_pu", "v_pu")
 RATING = ("rating_mva", "voltage_kv")
@@ -78,8 +78,8 @@ _PHRASES = [
 def key_of(text: str) -> str | None:
     """The convention or property that a word such as 'Nominal frequency [Hz]' names."""
     # A title's "Voltage [kV]" may be the measured one, so only the exact key gives a rating.
-    if text.strip().lower() in RATING:
-        return text.strip().lower()
+    if (exact := visible(text).lower()) in RATING:
+        return exact
     name = plain(text)
     return next((key for key, pattern in _KEYS.items() if re.fullmatch(pattern, name)), None)
 
@@ -90,6 +90,7 @@ def in_row(cells: list[str]) -> Iterator[tuple[str, str]]:
     if whole := re.fullmatch(r"(name|label):\s*(.*)", text):
         yield whole[1], whole[2]  # whatever a name says, it is no convention
         return
+    cells, text = [visible(cell) for cell in cells], visible(text).lstrip("#%!/;* ")
     if len(cells) in (2, 3) and not re.search("[:=]", text) and (key := key_of(cells[0])):
         yield key, " ".join(cells[1:])
     elif (whole := re.fullmatch(r"([^:=]+)[:=]\s*([^:=]*)", text)) and (key := key_of(whole[1])):
@@ -117,7 +118,7 @@ def absorb(key: str | None, value: object, clues: Clues, setpoint: dict[str, flo
 
     Those about an operating point go to `setpoint`.
     """
-    text = str(value).strip()
+    text = str(value).strip() if key in ("name", "label") else visible(str(value))
     first = (text.lower().split() or [""])[0].strip(".,;")
     unit = "".join(words_of(text)) if key in ("unit", "frequency_unit") else ""
     if key == "frame_angle_deg" and first == "q":

@@ -19,7 +19,7 @@ from pnpcert.scans.tables.cells import Row, decimal_mark, is_number, numbers, te
 from pnpcert.scans.tables.columns import NAME_THEM, Column
 from pnpcert.scans.tables.header_rows import texts
 from pnpcert.scans.tables.headings import heading
-from pnpcert.scans.tables.spelling import plain
+from pnpcert.scans.tables.spelling import as_it_looks, plain
 
 Sheet = tuple[str, list[Block]]
 # This many rows show what a sheet is.
@@ -66,11 +66,18 @@ def read_sheets(sheets: Sequence[tuple[str, Iterable[Row]]], clues: Clues) -> li
     return points
 
 
+def named_sheets(names: Sequence[str], clues: Clues) -> list[str]:
+    """The names that `--sheets` lists, each as the workbook spells it."""
+    spelled = {as_it_looks(name): name for name in names}
+    typed = [name.strip() for name in (clues.given("sheets") or "").split(",") if name.strip()]
+    return [name if name in names else spelled.get(as_it_looks(name), name) for name in typed]
+
+
 def _wanted(
     sheets: Sequence[tuple[str, Iterable[Row]]], clues: Clues
 ) -> list[tuple[str, Iterable[Row]]]:
-    wanted = [name.strip() for name in (clues.given("sheets") or "").split(",") if name.strip()]
     names = [name for name, _ in sheets]
+    wanted = named_sheets(names, clues)
     if unknown := [name for name in wanted if name not in names]:
         remedy = f"name some of {quoted(names)}" if any(names) else "a text file has none: drop it"
         raise PnpcertError(f"--sheets: there is no sheet {unknown[0]!r}: {remedy}")
