@@ -18,14 +18,20 @@ from pnpcert.scans.tables.blocks import absorbed
 from pnpcert.scans.tables.cells import Row
 from pnpcert.scans.tables.columns import Column
 from pnpcert.scans.tables.headings import Heading
+from pnpcert.scans.tables.spelling import visible
 
 _UNITS = {"hz": "Hz", "khz": "kHz", "mhz": "MHz", "ghz": "GHz"}
-_OPTION = r"[kmg]?hz|[syzgh]|ri|ma|db|r\s+[\d.e+-]+"
+_OPTION = r"[kmg]?hz|[syzgh]|ri|ma|db|r(?:\s+[\d.e+-]+)+"
+# Lines that mark the format, and may be followed by any text before the option line.
+_OPENINGS = ("[version]", "[begin information]")
+_COMMENTS = 1000
 _SUFFIX = r"\.[syzgh](\d{1,3})p"
-_KEYWORDS = {
-    "version", "number of ports", "two-port data order", "number of frequencies", "reference",
-    "matrix format", "network data", "end",
+# Keywords with a value, which may stand on the next line, and keywords that start a section.
+_SETTINGS = {
+    "version", "number of ports", "two port data order", "number of frequencies", "reference",
+    "matrix format", "number of noise frequencies",
 }  # fmt: skip
+_SECTIONS = {"begin information", "end information", "network data", "noise data", "end"}
 
 
 @dataclass
@@ -35,19 +41,25 @@ class _Contents:
     comments: list[Row] = field(default_factory=list)
     rows: list[Row] = field(default_factory=list)
 
+    @property
+    def is_version_1(self) -> bool:
+        return self.keywords.get("version", "1").startswith("1")
+
 
 def matches(data: bytes, clues: Clues) -> bool:
-    """Whether an option line comes before anything but comments and keywords."""
-    lines = (line.partition("!")[0].strip().lower() for _, line in islice(lines_of(data), 2000))
-    first = next((line for line in lines if line[:1] not in ("", "[")), "")
+    """Whether an option line or an opening keyword comes before anything but comments."""
+    lines = (visible(line.partition("!")[0]).lower() for _, line in islice(lines_of(data), 2000))
+    first = next((line for line in lines if line[:1] not in ("", "[") or line in _OPENINGS), "")
     named = re.fullmatch(_SUFFIX, clues.path.suffix.lower())
     words = "*" if named else "{2,}"
-    return bool(re.fullmatch(rf"#(\s*({_OPTION})(?!\S)){words}", first) or named)
+    return bool(
+        re.fullmatch(rf"#(\s*({_OPTION})(?!\S)){words}", first) or named or first in _OPENINGS
+    )
 
 
 def read(data: bytes, clues: Clues) -> list[RawPoint]:
     contents = _contents(lines_of(data))
-    unit, letter, form, resistance = _options(contents.options)
+    unit, letter, form, resistances = _options(contents.options)
     clues.recognise("touchstone", unit="S")
     ports = _port_count(contents, clues)
     table = _table(contents, 1 + 2 * ports**2)
@@ -61,9 +73,18 @@ def read(data: bytes, clues: Clues) -> list[RawPoint]:
     matrices = matrices.swapaxes(1, 2) if by_column else matrices
     setpoint = absorbed(_remarks(contents.comments, letter, by_column), clues)
     if letter == "s":
-        matrices = _from_scattering(matrices, contents.keywords.get("reference"), resistance)
-    elif "version" not in contents.keywords:  # version 1 gives Y and Z in units of its resistance
-        matrices = matrices * (resistance if letter == "z" else 1 / resistance)
+        matrices = _from_scattering(matrices, _references(contents, resistances, ports))
+    elif contents.is_version_1:  # it gives Y and Z in units of its resistance
+        ohm, *others = resistances
+        if any(other != ohm for other in others):
+            raise PnpcertError(
+                f"its {letter.upper()} parameters are normalised, as in Touchstone 1, to unequal "
+                "resistances, which leaves the scale of the coupling open: export it as "
+                "Touchstone 2, or with one resistance"
+            )
+        matrices = matrices * (ohm if letter == "z" else 1 / ohm)
+    if "noise data" in contents.keywords:
+        clues.note("Its noise data was not read.")
     frequency = Heading("frequency", frequency=True, frequency_unit=unit)
     entry = Heading(letter.upper(), quantity="impedance" if letter == "z" else "admittance")
     columns = [Column(frequency, partial(np.asarray, table[:, 0], dtype=complex))] + [
@@ -76,26 +97,43 @@ def read(data: bytes, clues: Clues) -> list[RawPoint]:
 def _contents(lines: Iterable[tuple[int, str]]) -> _Contents:
     contents, keyword, line, count = _Contents(), "", "\n", 0
     for number, line in lines:
-        text, _, comment = (part.strip() for part in line.partition("!"))
-        if comment and len(contents.comments) < 1000:
+        text, _, comment = (part.strip() for part in visible(line).partition("!"))
+        match = re.match(r"\[([^]]*)\](.*)", text)
+        name = " ".join(re.split(r"[\s_-]+", match[1].strip().lower())) if match else ""
+        if keyword == "begin information" and name != "end information":
+            # The block may hold any text and keywords of its own, so it counts as comment.
+            remark = f"{match[1]}: {match[2]}" if match else text
+            text, match, comment = "", None, f"{remark} {comment}".strip()
+        if comment and len(contents.comments) < _COMMENTS:
             contents.comments.append(Row(number, [comment]))
         if text.startswith("#"):
             if contents.options not in (None, text):
                 raise PnpcertError(f"line {number} is a second option line: keep the true one")
             contents.options = text
-        elif match := re.match(r"\[([^]]*)\](.*)", text):
-            if (keyword := " ".join(match[1].lower().split())) not in _KEYWORDS:
+            continue
+        if match:
+            keyword, text = name, match[2].strip()
+            if keyword not in _SETTINGS | _SECTIONS:
                 raise PnpcertError(
                     f"line {number}: the Touchstone keyword [{match[1]:.40}] is not read: "
                     "export the plain network data"
                 )
-            contents.keywords[keyword] = match[2].strip().lower()
-        elif text and keyword == "reference":
-            contents.keywords[keyword] += f" {text}"
-        elif text:
+            value = text.lower() if keyword in _SETTINGS else ""
+            if contents.keywords.setdefault(keyword, value) != value:
+                raise PnpcertError(f"line {number} is a second [{match[1]}]: keep the true one")
+            text = "" if keyword in _SETTINGS else text
+        if not text or keyword == "noise data":
+            continue
+        if keyword == "reference" or (keyword in _SETTINGS and not contents.keywords[keyword]):
+            contents.keywords[keyword] = f"{contents.keywords[keyword]} {text.lower()}".strip()
+        elif keyword == "begin information" or (keyword == "end" and text[0].isalpha()):
+            contents.comments += [Row(number, [text])][: _COMMENTS - len(contents.comments)]
+        else:
             contents.rows.append(Row(number, cells := text.split()))
             count += len(cells) % 2  # only a line that starts with a frequency has an odd count
             limits.at_most(count, limits.SAMPLES, "samples or more at one operating point")
+    if keyword == "begin information":
+        raise PnpcertError("its [Begin Information] is never closed: add [End Information]")
     if line == line.rstrip() and "end" not in contents.keywords:
         require_whole(contents.rows[-21:])
     if contents.keywords.get("matrix format", "full") != "full":
@@ -105,26 +143,26 @@ def _contents(lines: Iterable[tuple[int, str]]) -> _Contents:
     return contents
 
 
-def _options(line: str | None) -> tuple[str, str, str, float]:
-    """The frequency's unit, the parameter's letter, the numbers' form and the resistance."""
+def _options(line: str | None) -> tuple[str, str, str, Array]:
+    """The frequency's unit, the parameter's letter, the numbers' form and the resistances."""
     if line is None:
         raise PnpcertError(
             "it lacks Touchstone's option line: add one that is true of it, such as # Hz Y RI R 1"
         )
     unit, letter, form, resistance = "GHz", "s", "ma", "50"  # the format's own defaults
-    for word in re.findall(r"r\s+\S+|\S+", line[1:].lower()):
+    for word in re.findall(r"r\s+\S+(?:\s+[\d.+-]\S*)*|\S+", line[1:].lower()):
         if not re.fullmatch(_OPTION, word):
             raise PnpcertError(
                 f"the option line holds {word!r:.40}: it takes Hz, kHz, MHz or GHz; Y, Z or S; "
-                "RI, MA or DB; and R with a resistance"
+                "RI, MA or DB; and R with one resistance, or one for each port"
             )
         unit = _UNITS.get(word, unit)
         letter = word if len(word) == 1 else letter
         form = word if word in ("ri", "ma", "db") else form
-        resistance = word.split()[1] if len(word.split()) == 2 else resistance
+        resistance = word[1:].strip() if len(word.split()) > 1 else resistance
     if letter in "gh":
         raise PnpcertError(f"it holds hybrid ({letter.upper()}) parameters: export Y or Z")
-    return unit, letter, form, float(_resistances(resistance)[0])
+    return unit, letter, form, _resistances(resistance)
 
 
 def _resistances(text: str) -> Array:
@@ -152,7 +190,7 @@ def _port_count(contents: _Contents, clues: Clues) -> int:
 
 
 def _two_port_order(contents: _Contents) -> str:
-    order = contents.keywords.get("two-port data order", "21_12")
+    order = contents.keywords.get("two port data order", "21_12")
     if order not in ("12_21", "21_12"):
         raise PnpcertError(f"[Two-Port Data Order] is {order!r:.40}: it must be 12_21 or 21_12")
     return order
@@ -161,10 +199,12 @@ def _two_port_order(contents: _Contents) -> str:
 def _table(contents: _Contents, width: int) -> Array:
     """One row for each frequency, which starts a line and may run over several."""
     values: list[float] = []
+    declared = contents.keywords.get("number of frequencies")
     for row in contents.rows:
         with located(f"line {row.line}"):
             left = width - len(values) % width
-            if len(row.cells) > left or len(row.cells) % 2 != (left == width):
+            # Where the count of frequencies shows a lost number, a line may end inside a pair.
+            if len(row.cells) > left or not (declared or len(row.cells) % 2 == (left == width)):
                 raise PnpcertError(
                     f"its {len(row.cells)} numbers do not fit the {width} of each frequency: "
                     "check the number of ports, and export it again without noise data"
@@ -173,8 +213,12 @@ def _table(contents: _Contents, width: int) -> Array:
                 values += map(float, row.cells)
             except ValueError as error:
                 raise PnpcertError(f"{error}: correct it") from error
-    declared = contents.keywords.get("number of frequencies")
-    if len(values) % width or declared not in (None, str(len(values) // width)):
+    count = len(values) // width
+    if declared is not None and not (declared.isdecimal() and float(declared) >= count):
+        raise PnpcertError(
+            f"[Number of Frequencies] is {declared!r:.20}, and it holds {count}: export it again"
+        )
+    if len(values) % width or (declared and float(declared) > count):
         raise PnpcertError("it ends before its last frequency is whole: export it again")
     return np.reshape(values, (-1, width))
 
@@ -195,11 +239,18 @@ def _remarks(comments: list[Row], letter: str, by_column: bool) -> list[Row]:
     return remarks
 
 
-def _from_scattering(s: Array, references: str | None, resistance: float) -> Array:
+def _references(contents: _Contents, of_option_line: Array, ports: int) -> Array:
+    """The reference resistance of each port. The keyword overrides the option line."""
+    stated = contents.keywords.get("reference")
+    ohms = of_option_line if stated is None else _resistances(stated)
+    if len(ohms) != ports and (stated or len(ohms) > 1):
+        source = "[Reference]" if stated else "the option line"
+        raise PnpcertError(f"{source} does not give one resistance for each port: correct it")
+    return np.broadcast_to(ohms, ports)
+
+
+def _from_scattering(s: Array, ohms: Array) -> Array:
     identity = np.eye(s.shape[-1])
-    ohms = _resistances(references) if references else np.full(len(identity), resistance)
-    if len(ohms) != len(identity):
-        raise PnpcertError("[Reference] does not give one resistance for each port: correct it")
     try:
         return np.linalg.solve(identity + s, identity - s) / np.sqrt(np.outer(ohms, ohms))
     except np.linalg.LinAlgError as error:
