@@ -70,6 +70,14 @@ _READING = stacked(
         help="A list such as 1,2,5, a file of them, log:LO:HI or lin:LO:HI.",
     ),
     click.option("--sheets", metavar="NAME,NAME", help="Read only these sheets of a workbook."),
+    click.option(
+        "--variable",
+        metavar="NAME,NAME",
+        help="Read only these variables of a MAT, NPZ or HDF5 file, such as Z.ZDQ.",
+    ),
+    click.option(
+        "--side", type=choice("device", "grid"), help="Which to read, of a file that holds both."
+    ),
     click.option("--group", metavar="COLUMN", help="The column that names the operating points."),
     click.option(
         "--stable-alone",

@@ -67,6 +67,12 @@ class ReadOptions(
         The columns that name the operating points, parted by commas.
     sheets
         The sheets of a workbook to read, parted by commas. Otherwise all are read.
+    variable
+        The variables of a MAT, NPZ or HDF5 file to read, such as "Z.ZDQ", parted by commas.
+        Otherwise all are read, and a file with rival scans is refused.
+    side
+        "device" or "grid", of a file that holds the scans of both sides of a terminal.
+        Otherwise IMTB's device is read, and any other such file is refused.
     stable_alone
         True declares that the unit has run on a stiff source, at each scanned operating point, and
         settled. The certificate says so. False withdraws what a scanner's method would vouch for.
@@ -92,6 +98,8 @@ class ReadOptions(
     frequencies: str | tuple[float, ...] | None = None
     group: str | None = None
     sheets: str | None = None
+    variable: str | None = None
+    side: Literal["device", "grid"] | None = None
     stable_alone: bool | None = None
 
 

@@ -31,6 +31,8 @@ class RawPoint:
     """The line above its table."""
     setpoint: dict[str, Any] = field(default_factory=dict)
     """Any of p_pu, q_pu and v_pu."""
+    is_grid: bool = False
+    """Whether its entries are named as the grid's side of the terminal."""
 
 
 @dataclass
@@ -50,6 +52,8 @@ class Clues:
     """The frequencies that a line above a table lists, and their unit if it gives one."""
     may_lack_coupling: bool = False
     """Whether sequence data is known to be whole even where pn and np are zero."""
+    phases_wrap: bool = False
+    """Whether a phase without a unit was seen to wrap round as degrees do."""
     declared_version: str | None = None
     notes: list[str] = field(default_factory=list)
     companions: dict[str, str] = field(default_factory=dict)
@@ -58,6 +62,12 @@ class Clues:
     """Conventions that were only assumed when this native file was converted."""
     reminders: list[str] = field(default_factory=list)
     """Notes on what the format leaves open, which follow those on the data."""
+    followed: set[str] = field(default_factory=set)
+    """Those of the options `columns` and `variable` that the file's reader took up."""
+    renamed: dict[str, str] = field(default_factory=dict)
+    """The new name of each column that a NEW=OLD pair of `--columns` was found to name."""
+    other_side: list[str] = field(default_factory=list)
+    """The columns of the side of the terminal that was not read."""
     _parts: dict[str, None] = field(default_factory=dict)
     _used: set[str] = field(default_factory=set)
     _remarks: dict[str, None] = field(default_factory=dict)
@@ -160,11 +170,13 @@ class Clues:
         """Report a line or a statement from which no convention was taken."""
         self._remarks[text] = None
 
+    def unread(self) -> list[str]:
+        return [name for name in self._parts if name not in self._used and name != "-"]
+
     def all_notes(self) -> list[str]:
         """The notes, and then whatever the file holds that was not used."""
-        unread = [name for name in self._parts if name not in self._used and name != "-"]
         notes = self.notes + self.reminders
-        if unread:
+        if unread := self.unread():
             notes.append(f"Not read: {quoted(unread, most=8)}.")
         if remarks := [text for text in self._remarks if text not in self._used]:
             notes.append(f"No convention was taken from the text {quoted(remarks, most=4)}.")

@@ -18,6 +18,7 @@ from pnpcert.core.spectrum import Device
 from pnpcert.scans import axis_order, conventions
 from pnpcert.scans.clues import Clues, RawPoint
 from pnpcert.scans.formats import hdf5, native
+from pnpcert.scans.tables import columns, sides
 
 if TYPE_CHECKING:
     from pnpcert.scans.tables.cells import Row
@@ -151,6 +152,18 @@ def companion_paths(path: Path, options: ReadOptions | None) -> list[Path]:
 
 
 def _raw_points(data: bytes, clues: Clues) -> list[RawPoint]:
+    """The file's operating points. No option that chooses among its contents goes unheeded."""
+    points = _points(data, clues)
+    if clues.given("variable") and "variable" not in clues.followed:
+        raise PnpcertError(
+            f"--variable chooses among the arrays of a MAT, NPZ or HDF5 file, and this is a "
+            f"{clues.format} file: drop it, or put it in the sidecar of the file that needs it"
+        )
+    columns.require_followed(clues)
+    return sides.chosen(points, clues)
+
+
+def _points(data: bytes, clues: Clues) -> list[RawPoint]:
     if not any(data.startswith(_HDF5, at) for at in (0, 512, 1024, 2048, 4096)):
         return _other_points(data, clues)
     with hdf5.opened(data) as file:
@@ -161,9 +174,9 @@ def _raw_points(data: bytes, clues: Clues) -> list[RawPoint]:
         if str(declared).startswith("pnpcert") and forced is None:
             raise PnpcertError(f"its format is {declared!r}, not {native.FORMAT!r}: check the file")
         root = hdf5.tree(file, matlab=data.startswith(b"MATLAB"))
-    from pnpcert.scans.formats.arrays import read_tree
+    from pnpcert.scans.formats import arrays, matlab_objects
 
-    return read_tree(root, clues)
+    return arrays.read_tree(root or matlab_objects.tree(data), clues)
 
 
 def _other_points(data: bytes, clues: Clues) -> list[RawPoint]:

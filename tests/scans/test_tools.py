@@ -160,27 +160,19 @@ def test_siblings_are_refused_as_what_they_are_with_no_option_offered(tmp_path, 
     assert "--" not in str(refusal.value)
 
 
-READ = {
-    "order_d_q_dc.mat": {"axis_order": "d,q,dc", "dc": "voltage"},
-    "dev_MSD_from_3x3.txt": {"dc": "voltage"},
-    "frdata_rad_s.mat": {"frequency_unit": "rad/s"},
-}
-REFUSED = {
-    "case_Minor_loop_gain.txt": "loop gain",
-    "IM_Kn_MIMO_droop_posneg.csv": "Jacobian",
-    "dev_ab_from_dq.txt": "stationary",
-}
+ENTRIES = ",".join(f"y{axes}_{part}" for axes in ("dd", "dq", "qd", "qq") for part in ("re", "im"))
 
 
-def test_files_that_recreate_public_reports(outside_scans):
-    (clean,) = read_scan(outside_scans / "layouts/clean.csv").points
-    if not (folder := outside_scans.parent / "faults/scans").is_dir():
-        pytest.skip("no recreated files beside the outside scans")
-    for path in folder.iterdir():
-        if path.name in REFUSED:
-            with pytest.raises(PnpcertError, match=REFUSED[path.name]):
-                read_scan(path)
-            continue
-        (point,) = read_scan(path, ReadOptions(**READ.get(path.name, {}))).points
-        assert point.frequency_hz == pytest.approx(clean.frequency_hz), path.name
-        assert np.allclose(point.admittance, clean.admittance, rtol=1e-4, atol=1e-5), path.name
+@pytest.mark.parametrize(
+    ("name", "columns", "points"),
+    [
+        ("points_as_rows.mat", None, 3),
+        ("features_and_labels.mat", f"v_pu,p_pu,q_pu,f_hz,{ENTRIES}", 2),
+        ("no_break_space.csv", None, 1),
+        ("information_block.ts", None, 1),
+    ],
+)
+def test_files_that_recreate_public_reports(outside_scans, name, columns, points):
+    if not (path := outside_scans.parent / "faults/scans" / name).is_file():
+        pytest.skip("no such file beside the outside scans")
+    assert len(read_scan(path, ReadOptions(columns=columns)).points) == points

@@ -113,6 +113,51 @@ def write_mat5(path, variables):
     scipy.io.savemat(path, {name: converted(value) for name, value in variables.items()})
 
 
+def matlab_system(kind, size, data, **properties):
+    """An frd or ss object as MATLAB stores it. Each dict of `data` is one model of an array."""
+    from matio.utils.matclass import MatlabOpaque
+
+    def stored(values):
+        return {name: as_matlab(value) for name, value in values.items()}
+
+    delays = {"Input": np.zeros((size[1], 1)), "Output": np.zeros((size[0], 1))}
+    delays |= {"IO": np.zeros(size)} if kind == "frd" else {"Internal": np.zeros((0, 1))}
+    models = [
+        MatlabOpaque(
+            stored({"Ts": 0} | each | {"Delay": delays | each.get("Delay", {})}),
+            f"ltipack.{kind}data",
+        )
+        for each in data
+    ]
+    # mat-io cannot write an array of objects inside an object, so a cell array stands in for it.
+    array = cells(models) if data[1:] else models[0]
+    return MatlabOpaque(
+        stored({"Version_": 23, "IOSize_": size, "Data_": array} | properties), kind
+    )
+
+
+def as_matlab(value):
+    """A value for mat-io to save: a dict is a struct, and a list a cell array."""
+    if isinstance(value, dict):
+        struct = np.empty((1, 1), [(name, object) for name in value])
+        struct[0, 0] = tuple(map(as_matlab, value.values()))
+        return struct
+    if isinstance(value, list):
+        return cells([as_matlab(each) for each in value])
+    if isinstance(value, str):
+        return np.array([value])
+    return (
+        np.atleast_2d(np.array(value, float)) if isinstance(value, int | float | tuple) else value
+    )
+
+
+def write_matlab_objects(path, variables, version="v7"):
+    from matio import save_to_mat
+
+    save_to_mat(str(path), {name: as_matlab(v) for name, v in variables.items()}, version=version)
+    return path
+
+
 def long_table(folder, hz, y, letter, rng):
     naming = pick(rng, ["entry", "numbers", "row and column", "signals"])
     output, source = ("I", "V") if letter == "Y" else ("V", "I")

@@ -2,21 +2,34 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from itertools import starmap
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from pnpcert.core import as_text, limits
 from pnpcert.core.errors import PnpcertError, located
 from pnpcert.core.matrices import Array
-from pnpcert.scans.clues import Clues, RawPoint
-from pnpcert.scans.formats import stacks, state_space, structs
+from pnpcert.scans.clues import Clues, RawPoint, quoted
+from pnpcert.scans.formats import (
+    plain_tables,
+    stacks,
+    state_space,
+    structs,
+    sweeps,
+    systems,
+    variables,
+)
 from pnpcert.scans.formats.tree import Node, as_vector
-from pnpcert.scans.tables import refusals, statements
+from pnpcert.scans.tables import grouping, refusals, statements
 from pnpcert.scans.tables.assembly import assemble
+from pnpcert.scans.tables.cells import text_of
 from pnpcert.scans.tables.columns import Column, lists_columns, renamed
 from pnpcert.scans.tables.headings import heading
+
+Member = TypeVar("Member")
 
 
 class _Group(NamedTuple):
@@ -30,36 +43,51 @@ class _Group(NamedTuple):
 
 def read_tree(root: Node, clues: Clues) -> list[RawPoint]:
     clues.format = "arrays"
+    variables.keep_chosen(root, clues)
     groups = list(_walk(_Group((), root, [], {}), clues))
+    nodes = {group.path: group.node for group in groups}
+    from_systems = systems.points_of_each_group(nodes, clues)
     # A file's only frequencies serve every group, wherever they are kept.
     everywhere = list({id(g.frequencies): g.frequencies for g in groups if g.frequencies}.values())
     read: list[RawPoint] = []
     for path, node, frequencies, setpoint in groups:
         frequencies = frequencies or (everywhere[0] if len(everywhere) == 1 else [])
-        names = [*node.arrays, *node.facts, *node.others]
-        with located("/".join(path)):
-            # A model stored beside samples vouches for nothing: both are judged.
-            points = state_space.models(node, clues) + _samples(node, frequencies, clues)
+        clues.came_across([*node.arrays, *node.facts, *node.others])
+        points = from_systems.get(path, [])
+        if not from_systems or variables.plain_scans(node):
+            with located("/".join(path)):
+                # A model stored beside samples vouches for nothing: both are judged.
+                points += state_space.models(node, clues) + _samples(node, frequencies, clues)
         if path and not points and sum(a.size > 8 for a in node.arrays.values()) >= 4:
             clues.note(f"The group {'/'.join(path)!r} holds no scan, and was not read.")
-        clues.came_across(names)
         limits.at_most(len(read) + len(points), limits.POINTS, "operating points")
         for k, point in enumerate(points):
-            point.label = " ".join([*path, *([f"point {k + 1}"] if len(points) > 1 else [])])
-            point.setpoint = setpoint | _setpoint_of(node, k, len(points), clues)
+            own = point.label or ("" if point.setpoint else f"point {k + 1}")
+            point.label = " ".join([*path, *([own] if own and len(points) > 1 else [])])
+            point.setpoint = setpoint | _setpoint_of(node, k, len(points), clues) | point.setpoint
         read += points
     if not read:
-        arrays = [(name, a.shape) for group in groups for name, a in group.node.arrays.items()]
-        seen = as_text.listed([f"{name} {shape}" for name, shape in arrays], most=8)
-        raise PnpcertError(
-            refusals.another_thing([name for name, _ in arrays])
-            or f"no scan was found among its arrays ({seen or 'none'}): it needs an (N, 2, 2) "
-            "array, vectors Ydd .. Yqq, or A, B, C, D. Name vectors with --columns as NEW=OLD "
-            "pairs, or the columns of a table in order, as in --columns f_hz,ydd_re,ydd_im,..."
-        )
+        raise PnpcertError(_no_scan(nodes, clues))
     if len(read) == 1:
         read[0].label = ""
     return read
+
+
+def _no_scan(nodes: dict[tuple[str, ...], Node], clues: Clues) -> str:
+    arrays = [(name, a.shape) for node in nodes.values() for name, a in node.arrays.items()]
+    seen = as_text.listed([f"{name} {shape}" for name, shape in arrays], most=8)
+    hints = (plain_tables.how_to_name(node, clues) for node in nodes.values())
+    return (
+        refusals.another_thing([name for name, _ in arrays])
+        or systems.why_none_is_a_scan(nodes)
+        or f"no scan was found among its arrays ({seen or 'none'}): it needs an (N, 2, 2) "
+        "array, vectors Ydd .. Yqq, or A, B, C, D. "
+        + next(
+            filter(None, hints),
+            "Name vectors with --columns as NEW=OLD pairs, or the columns of a table in order, "
+            "as in --columns f_hz,ydd_re,ydd_im,...",
+        )
+    )
 
 
 def _walk(group: _Group, clues: Clues) -> Iterator[_Group]:
@@ -71,7 +99,7 @@ def _walk(group: _Group, clues: Clues) -> Iterator[_Group]:
             clues.account_for([name])
     structs.absorb_signals(node, clues)
     if not lists_columns(clues):
-        node.arrays = dict(zip(renamed([*node.arrays], clues), node.arrays.values(), strict=True))
+        node.arrays, node.objects = _renamed(node.arrays, clues), _renamed(node.objects, clues)
     structs.gather_parts(node, clues)
     structs.gather_entries(node, clues)
     frequencies = _frequencies(node) or group.frequencies
@@ -80,6 +108,15 @@ def _walk(group: _Group, clues: Clues) -> Iterator[_Group]:
         yield from _walk(
             _Group((*path, name), child, _of_same_index(name, node) or frequencies, setpoint), clues
         )
+
+
+def _renamed(members: dict[str, Member], clues: Clues) -> dict[str, Member]:
+    """A member whose name `--columns` gives to another one makes way for that."""
+    names = dict(zip(members, renamed([*members], clues), strict=True))
+    taken = {new for old, new in names.items() if new != old}
+    if displaced := [old for old, new in names.items() if new == old and old in taken]:
+        clues.note(f"As --columns asks, the file's own {quoted(displaced)} was not read.")
+    return {new: members[old] for old, new in names.items() if old not in displaced}
 
 
 def _of_same_index(name: str, node: Node) -> list[Column]:
@@ -115,54 +152,65 @@ def _setpoint_of(node: Node, k: int, count: int, clues: Clues) -> dict[str, floa
 
 
 def _samples(node: Node, frequencies: list[Column], clues: Clues) -> list[RawPoint]:
+    own = [column for column in _vectors(node) if column.heading.text != "-"]
     if lists_columns(clues):
-        return [_by_position(values, frequencies, clues) for values in _tables(node, clues)]
+        listed = [_column(*each) for each in plain_tables.named_columns(node, clues)]
+        frequencies = [column for column in listed if column.heading.frequency] or frequencies
+        named = [column for column in own if column.heading.entry]
+        # A table without entries may hold the frequencies of matrices that have names.
+        if not listed or any(c.heading.entry for c in listed) or not (_stacks(node) or named):
+            rest = [column for column in listed if not column.heading.frequency]
+            return _by_row([*frequencies, *rest], node, clues) if listed else []
+        own = listed + named
     count = len(frequencies[0].values()) if frequencies else None
-    others = [c for c in _vectors(node) if not c.heading.frequency and c.heading.text != "-"]
+    others = [column for column in own if not column.heading.frequency]
     vectors = [column for column in others if len(column.values()) > 1]
-    if whole := {
-        name: values
-        for name, values in node.arrays.items()
-        if values.ndim >= 3 and as_vector(values) is None and name != "-"
-    }:
+    if sweeps.matches(node):
+        return [
+            replace(assemble([*frequencies, *starmap(_column, arrays.items())], clues), label=label)
+            for label, arrays in sweeps.of_each_point(node, count, clues)
+        ]
+    if whole := _stacks(node):
         unnamed = [column for column in vectors if not column.heading.entry]
         return [
-            assemble([*frequencies, *unnamed, *entries], clues)
+            point
             for entries in stacks.columns_of_each_point(whole, count, clues)
+            for point in _by_row([*frequencies, *unnamed, *entries], node, clues)
         ]
     if any(c.heading.entry or (c.heading.quantity and len(c.values()) == count) for c in vectors):
         single = [c for c in others if len(c.values()) == 1 and not c.heading.entry]
-        return [assemble([*frequencies, *vectors, *single], clues)]
+        return _by_row([*frequencies, *vectors, *single], node, clues)
     for name, values in node.arrays.items():
-        if heading(name).quantity and values.ndim == 2 and 4 in values.shape:
-            entries = ",".join(name.lower()[0] + entry for entry in ("dd", "dq", "qd", "qq"))
+        is_flat = heading(name).quantity and values.ndim == 2 and 4 in values.shape
+        if is_flat and (count or not plain_tables.how_to_name(node, clues)):
+            order = ",".join(name.lower()[0] + entry for entry in ("dd", "dq", "qd", "qq"))
             raise PnpcertError(
                 f"{name!r} has the shape {values.shape}, which leaves the order of its entries "
                 f"open: save it as (N, 2, 2), or list them in their order, as in --columns "
-                f"{entries} (MATLAB's reshape puts qd before dq)"
+                f"{order} (MATLAB's reshape puts qd before dq)"
             )
     return []
 
 
-def _tables(node: Node, clues: Clues) -> list[Array]:
-    width = len(renamed([], clues))
-    tables = {
-        name: a
-        for name, a in node.arrays.items()
-        if a.ndim == 2 and width in a.shape and min(a.shape) > 1
+def _stacks(node: Node) -> dict[str, Array]:
+    return {
+        name: values
+        for name, values in node.arrays.items()
+        if values.ndim >= 3 and as_vector(values) is None and name != "-"
     }
-    if len(tables) > 1 or any(a.shape == (width, width) for a in tables.values()):
-        raise PnpcertError(
-            f"--columns fits its arrays ({', '.join(tables)}) in more than one way: "
-            f"keep one, N by {width}"
-        )
-    clues.account_for(tables)
-    return [a if a.shape[1] == width else a.T for a in tables.values()]
 
 
-def _by_position(table: Array, frequencies: list[Column], clues: Clues) -> RawPoint:
-    names = renamed([], clues)
-    clues.came_across(names)
-    columns = [_column(name, table[:, k]) for k, name in enumerate(names)]
-    own = any(column.heading.frequency for column in columns)
-    return assemble(columns if own else [*frequencies, *columns], clues)
+def _by_row(columns: list[Column], node: Node, clues: Clues) -> list[RawPoint]:
+    """One matrix, parted into operating points as a table is by its other columns."""
+    if not any(column.heading.frequency for column in columns) and not clues.given("frequencies"):
+        plain_tables.refuse_if_unnamed(node, len(columns[-1].values()), clues)
+    point = assemble(columns, clues)
+    others = {
+        name.text: [text_of(value) for value in values.real.tolist()]
+        for name, read in columns
+        if not (name.entry or name.frequency or name.text == "-")
+        and len(values := read()) == len(np.asarray(point.hz)) > 1
+        and np.isfinite(values).all()
+        and not values.imag.any()
+    }
+    return grouping.split(point, others, clues) if others else [point]

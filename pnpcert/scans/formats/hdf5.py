@@ -11,7 +11,7 @@ import numpy as np
 from pnpcert.core import limits
 from pnpcert.core.errors import PnpcertError, damaged
 from pnpcert.core.matrices import Array
-from pnpcert.scans.formats.tree import MATLAB_OBJECT, Node, Value, as_cells
+from pnpcert.scans.formats.tree import Node, Value, as_cells
 from pnpcert.scans.tables.statements import key_of
 
 _DEPTH = 12
@@ -74,9 +74,19 @@ def attributes(owner: Any) -> dict[str, Any]:
     return simple
 
 
-def tree(file: Any, matlab: bool) -> Node:
-    """Every array and short text of a file."""
-    return _Walk(file, matlab).group(file, 0)
+def tree(file: Any, matlab: bool) -> Node | None:
+    """Every array and short text of a file. None if it holds MATLAB objects.
+
+    Such a file has then been checked as a whole, so that it is safe to hand to their reader.
+    """
+    walk = _Walk(file, matlab)
+    root = walk.group(file, 0)
+    if not walk.has_objects:
+        return root
+    for name in file:
+        if name.startswith("#") and name != "#refs#":
+            walk.variable(member(file, name), 0)
+    return None
 
 
 class _Walk:
@@ -84,6 +94,7 @@ class _Walk:
 
     def __init__(self, file: Any, matlab: bool) -> None:
         self.file, self.matlab, self.cells, self.objects = file, matlab, 0, 0
+        self.has_objects = False
 
     def group(self, group: Any, depth: int) -> Node:
         node = Node(facts={} if self.matlab else attributes(group))
@@ -111,13 +122,13 @@ class _Walk:
     def variable(self, target: Any, depth: int) -> Value:
         """A MATLAB variable. Its axes are stored in reverse, and its cells as references."""
         facts = attributes(target)
-        if facts.get("MATLAB_object_decode"):
-            raise PnpcertError(MATLAB_OBJECT)
+        self.has_objects |= bool(facts.get("MATLAB_object_decode"))
         if "MATLAB_sparse" in facts:
             raise PnpcertError(f"{target.name} is sparse: save it as full(...), or with -v7")
         if isinstance(target, h5py.Group):
             return self.struct(target, depth + 1)
-        if facts.get("MATLAB_empty"):
+        if facts.get("MATLAB_empty"):  # what it stores is its shape
+            limits.at_most(math.prod(np.ravel(target[()]).tolist()), limits.CELLS, "values")
             return np.zeros(0, dtype=str if facts.get("MATLAB_class") == "char" else float)
         if h5py.check_ref_dtype(target.dtype):
             references = np.asarray(target[()]).T

@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 
 from pnpcert.core import limits
-from pnpcert.core.errors import PnpcertError, damaged
-from pnpcert.scans.formats.tree import MATLAB_OBJECT, Node, Value, as_cells
+from pnpcert.core.errors import damaged
+from pnpcert.scans.formats import matlab_objects
+from pnpcert.scans.formats.tree import Node, Value, as_cells
 
 _MATRIX, _COMPRESSED = 14, 15
 _NUMERIC = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
-_CELL, _STRUCT, _OBJECT, _CHAR, _SPARSE, _LAST_NUMERIC = 1, 2, 3, 4, 5, 15
+_CELL, _STRUCT, _OBJECT, _CHAR, _SPARSE, _FUNCTION, _OPAQUE = 1, 2, 3, 4, 5, 16, 17
 
 
 def mat_tree(data: bytes) -> Node:
@@ -24,7 +25,11 @@ def mat_tree(data: bytes) -> Node:
     with damaged("MAT file"), warnings.catch_warnings():
         warnings.simplefilter("error", UserWarning)  # how SciPy tells of an unreadable variable
         warnings.simplefilter("ignore", DeprecationWarning)
-        _Audit("<" if data[126:128] == b"IM" else ">").variables(memoryview(data)[128:])
+        audit = _Audit("<" if data[126:128] == b"IM" else ">")
+        audit.variables(memoryview(data)[128:])
+        if audit.has_objects:
+            audit.subsystem(memoryview(data))
+            return matlab_objects.tree(data)
         root = Node()
         for name, value in loadmat(io.BytesIO(data)).items():
             if not name.startswith("__"):
@@ -51,8 +56,19 @@ class _Audit:
 
     def __init__(self, order: str) -> None:
         self.order, self.cells, self.unpacked = order, 0, 0
+        self.has_objects = False
 
-    def variables(self, data: memoryview) -> None:
+    def subsystem(self, data: memoryview) -> None:
+        """The objects' properties are a file within the file, stored as one variable of bytes."""
+        (start,) = struct.unpack_from(self.order + "Q", data, 116)
+        if start and data[116:124] != b" " * 8:
+            _flags, _dims, _name, (_, inner) = self.elements(self.variables(data[start:])[0])
+            if inner[:4] != data[124:128]:
+                raise ValueError("the objects' properties have a bad header")
+            self.variables(inner[8:])
+
+    def variables(self, data: memoryview) -> list[memoryview]:
+        bodies = []
         for kind, body in self.elements(data):
             if kind == _COMPRESSED:
                 room = 2 * limits.FILE_BYTES - self.unpacked
@@ -63,6 +79,8 @@ class _Audit:
                 inner = memoryview(zlib.decompressobj().decompress(body, size + 8))
                 (kind, body), *_ = self.elements(inner)
             self.matrix(kind, body, 0)
+            bodies += [body] if self.has_objects else []
+        return bodies
 
     def elements(self, data: memoryview) -> list[tuple[int, memoryview]]:
         elements, at = [], 0
@@ -88,8 +106,16 @@ class _Audit:
         (_, flags), (_, dims), _name, *parts = self.elements(body)
         word = struct.unpack_from(self.order + "I", flags)[0]
         family, is_complex = word & 0xFF, bool(word & 0x800)
-        if family == _OBJECT or family > _LAST_NUMERIC:
-            raise PnpcertError(MATLAB_OBJECT)
+        self.has_objects |= family in (_OBJECT, _FUNCTION, _OPAQUE)
+        if family == _FUNCTION and not parts and not any(dims):  # an empty array of handles
+            return
+        if family >= _FUNCTION:  # one matrix follows the names
+            if family > _OPAQUE or len(flags) != 8 or len(parts) != 1 + (family == _OPAQUE):
+                raise ValueError("an object has the wrong parts")
+            self.matrix(*parts[-1], depth + 1)
+            return
+        if family == _OBJECT:  # a struct, after the name of its class
+            family, parts = _STRUCT, parts[1:]
         shape = struct.unpack(f"{self.order}{len(dims) // 4}i", dims)
         self.cells += math.prod(max(abs(n), 1) for n in shape)
         limits.at_most(self.cells, limits.CELLS, "values")

@@ -13,7 +13,7 @@ from pnpcert.core.errors import PnpcertError
 from pnpcert.core.matrices import Array
 from pnpcert.scans import axis_order
 from pnpcert.scans.clues import Clues
-from pnpcert.scans.tables import refusals
+from pnpcert.scans.tables import refusals, sides
 from pnpcert.scans.tables.columns import Column
 from pnpcert.scans.tables.headings import Heading, heading
 
@@ -24,9 +24,13 @@ def columns_of_each_point(
     stacks: dict[str, Array], count: int | None, clues: Clues
 ) -> Iterator[list[Column]]:
     """The entries of each operating point. `count` is the number of frequencies, if known."""
-    headings = {name: _heading(name, values, clues) for name, values in stacks.items()}
+    headings = {
+        name: matrix_heading(name, values.shape, np.iscomplexobj(values), clues)
+        for name, values in stacks.items()
+    }
     stacks = {name: a for name, a in stacks.items() if headings[name].quantity} or stacks
-    stacks = {name: _oriented(name, values, count) for name, values in stacks.items()}
+    names = sides.preferred(stacks, headings.__getitem__, clues)
+    stacks = {name: _oriented(name, stacks[name], count) for name in names}
     if len({values.shape for values in stacks.values()}) > 1:
         raise PnpcertError(refusals.several(list(stacks)))
     points, _, size, _ = next(iter(stacks.values())).shape
@@ -41,7 +45,7 @@ def columns_of_each_point(
         ]
 
 
-def _heading(name: str, values: Array, clues: Clues) -> Heading:
+def matrix_heading(name: str, shape: tuple[int, ...], is_complex: bool, clues: Clues) -> Heading:
     """In the name of a whole matrix, such as Ydq or Y_dq0, the letters give its frame or axes."""
     named, order = heading(name), None
     if match := re.match(_THREE_AXES, name):
@@ -58,11 +62,11 @@ def _heading(name: str, values: Array, clues: Clues) -> Heading:
             f"the name {name!r} may mean the order (q, d): pass --axis-order {order or 'q,d'} if "
             "so, which takes the voltage to be on q, or the true order if not"
         )
-    if order and not q_first and 3 in values.shape:
+    if order and not q_first and 3 in shape:
         clues.state("axis_order", order)
     if re.match(r"(?i)[yz]_?(abc|ab|alpha_?beta)(?![a-z])", name):
         named = replace(named, frame="stationary")
-    if named.part and np.iscomplexobj(values):  # Y_b is then a name, not a susceptance
+    if named.part and is_complex:  # Y_b is then a name, not a susceptance
         named = replace(named, part=None, tags=(*named.tags, named.part))
     return replace(named, tags=(*named.tags, str(named.entry))) if named.numbered else named
 

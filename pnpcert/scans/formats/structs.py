@@ -1,25 +1,28 @@
 """Groups and structs that hold the parts of one scan, and what their fields say of it."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
 from pnpcert.core.errors import PnpcertError
 from pnpcert.scans import axis_order
 from pnpcert.scans.clues import Clues
-from pnpcert.scans.formats.tree import Node, as_vector
+from pnpcert.scans.formats.tree import Node, as_vector, without_index
 from pnpcert.scans.tables.headings import heading
-from pnpcert.scans.tables.spelling import plain
+from pnpcert.scans.tables.spelling import SIGNAL, plain
 
 
 def gather_parts(node: Node, clues: Clues) -> None:
     """Take Y/real and Y/imag, or Y/dd .. Y/qq, into the group above them."""
     for name, child in node.children.items():
-        parts = [heading(each) for each in child.arrays]
+        parts = [heading(without_index(each)) for each in [*child.arrays, *child.objects]]
         if heading(name).quantity and parts and not any(h.quantity or h.frequency for h in parts):
             node.arrays |= {f"{name} {each}": values for each, values in child.arrays.items()}
             clues.account_for(child.arrays)
             child.arrays = {}
+            for each in [each for each, one in child.objects.items() if one.size == (1, 1)]:
+                node.objects[f"{name}.{each}"] = child.objects.pop(each)
 
 
 def gather_entries(node: Node, clues: Clues) -> None:
@@ -49,25 +52,36 @@ def gather_entries(node: Node, clues: Clues) -> None:
 def absorb_signals(node: Node, clues: Clues) -> None:
     """A MATLAB system's signal names, such as vd and iq, give its quantity and its axes."""
     facts = {plain(name): name for name in node.facts}
-    names = [facts.get(key) for key in ("inputname", "outputname")]
-    if names[0] is None or names[1] is None:
+    names = [facts[key] for key in ("inputname", "outputname") if key in facts]
+    if len(names) < 2:
         return
+    inputs, outputs = (str(node.facts[name]).split(",") for name in names)
+    if quantity := between_signals(inputs, outputs, clues):
+        clues.state("quantity", quantity)
+        clues.account_for(names)
+
+
+def between_signals(inputs: Sequence[str], outputs: Sequence[str], clues: Clues) -> str | None:
+    """The quantity that runs between these signals, if their names tell. States their axes."""
     sides = []
-    for name in filter(None, names):
-        signals = [
-            re.fullmatch("([ivu])(dc|[dqpn0])", plain(s)) for s in str(node.facts[name]).split(",")
-        ]
-        kinds = {signal and signal[1] == "i" for signal in signals}
-        order = axis_order.parsed(",".join(signal[2] for signal in signals if signal))
-        if order is None or kinds not in ({True}, {False}):
-            return
+    for names in (inputs, outputs):
+        signals = list(map(signal, names))
+        kinds = {each and each[0] for each in signals}
+        order = axis_order.parsed(",".join(each[1] for each in signals if each))
+        if order is None or kinds not in ({"i"}, {"v"}):
+            return None
         sides.append((kinds.pop(), order))
-    (current_in, order), (current_out, output_order) = sides
-    if current_in == current_out or order != output_order:
+    (kind, order), (output_kind, output_order) = sides
+    if kind == output_kind or order != output_order:
         raise PnpcertError(
-            f"it runs from {node.facts[names[0]]} to {node.facts[names[1]]}: export it from the "
+            f"it runs from {','.join(inputs)} to {','.join(outputs)}: export it from the "
             "voltages to the currents, with the axes of both in the same order"
         )
-    clues.state("quantity", "impedance" if current_in else "admittance")
     clues.state("axis_order", ",".join(order))
-    clues.account_for(filter(None, names))
+    return "impedance" if kind == "i" else "admittance"
+
+
+def signal(name: str) -> tuple[str, str] | None:
+    """Whether a name such as Δv_q or Id_pcc is a current (i) or a voltage (v), and its axis."""
+    match = re.fullmatch(rf"{SIGNAL}(?:pcc|poc)?", plain(name))
+    return match and ("i" if match[1] == "i" else "v", match[2])

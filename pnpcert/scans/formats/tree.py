@@ -1,5 +1,6 @@
 """Named arrays and facts in nested groups: the common shape of MAT, NPZ and HDF5 files."""
 
+import re
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,13 +9,21 @@ import numpy as np
 from pnpcert.core import limits
 from pnpcert.core.matrices import Array
 
-MATLAB_OBJECT = (
-    "it holds a MATLAB object (such as ss, frd, a table or a string), which only MATLAB can read: "
-    "save plain arrays, as from ssdata or [Y, w] = frdata(sys), where the name w means rad/s"
-)
 
-Value = Array | dict[str, Any]
-"""An array, a struct as a dict of values, or a cell array as an array of objects that are."""
+@dataclass(frozen=True)
+class MatlabObject:
+    """An object of a MATLAB class. An array of models is a cell array of these."""
+
+    kind: str
+    size: tuple[int, ...] = ()
+    """The numbers of outputs and inputs, if it is a dynamic system."""
+    properties: dict[str, Any] = field(default_factory=dict)
+    unused: tuple[str, ...] = ()
+    """The properties that its user has filled, and that are not unpacked."""
+
+
+Value = Array | dict[str, Any] | MatlabObject
+"""An array, an object, a struct as a dict of values, or a cell array as an array of values."""
 
 
 @dataclass
@@ -22,6 +31,7 @@ class Node:
     arrays: dict[str, Array] = field(default_factory=dict)
     facts: dict[str, object] = field(default_factory=dict)
     children: dict[str, "Node"] = field(default_factory=dict)
+    objects: dict[str, MatlabObject] = field(default_factory=dict)
     others: list[str] = field(default_factory=list)
     """The names of members that hold neither numbers nor one text."""
 
@@ -31,6 +41,8 @@ class Node:
             child = self.children.setdefault(name, Node())
             for each, value in values.items():
                 child.add(each, value)
+        elif isinstance(values, MatlabObject):
+            self.objects[name] = values
         elif values.dtype.names:
             self.add(name, {each: values[each] for each in values.dtype.names})
         elif values.dtype.hasobject:
@@ -60,9 +72,13 @@ class Node:
             self.add(name, whole)
         elif (columns := _as_table(cells)) is not None:
             self.add(name, columns)
-        elif name.lower() in ("y", "z") and _is_square(cells) and len(cells) > 1:
+        elif name.lower() in ("y", "z") and _is_matrix_of_entries(cells):
             for (row, column), each in np.ndenumerate(cells):
                 self.add(f"{name}({row + 1},{column + 1})", each)
+        elif all(isinstance(each, MatlabObject) for each in elements):
+            limits.at_most(len(elements), limits.POINTS, f"operating points, in {name!r},")
+            for k, each in enumerate(cells.ravel(order="F"), 1):
+                self.add(name if len(elements) == 1 else f"{name}({k})", each)
         elif _is_bundle(elements):
             self.add(name, {f"{name}{{{k}}}": each for k, each in enumerate(elements, 1)})
         else:
@@ -77,6 +93,11 @@ def as_cells(values: list[Value], shape: tuple[int, ...] = (-1,)) -> Array:
     for k, value in enumerate(values):
         cells[k] = value
     return cells.reshape(shape)
+
+
+def without_index(name: str) -> str:
+    """The name of the cell or struct array that a member such as Y(2) is an element of."""
+    return re.sub(r"\(\d+\)$", "", name)
 
 
 def as_vector(values: Array) -> Array | None:
@@ -105,6 +126,11 @@ def _is_one_sweep(structs: list[dict[str, Any]]) -> bool:
 
 def _is_square(values: Array) -> bool:
     return bool(values.ndim == 2 and values.shape[0] == values.shape[1])
+
+
+def _is_matrix_of_entries(cells: Array) -> bool:
+    systems = [each for each in cells.ravel() if isinstance(each, MatlabObject)]
+    return _is_square(cells) and len(cells) > 1 and all(s.size == (1, 1) for s in systems)
 
 
 def _as_one_array(cells: Array) -> Array | None:

@@ -10,8 +10,8 @@ import numpy as np
 from pnpcert.core import as_text
 from pnpcert.core.errors import PnpcertError
 from pnpcert.scans.clues import Clues, RawPoint, quoted
-from pnpcert.scans.tables import refusals
-from pnpcert.scans.tables.columns import Column
+from pnpcert.scans.tables import refusals, sides
+from pnpcert.scans.tables.columns import Column, is_named_by_user
 from pnpcert.scans.tables.entries import AGREEMENT, matrix_of
 from pnpcert.scans.tables.frequencies import frequencies_of
 from pnpcert.scans.tables.headings import ZERO
@@ -25,7 +25,7 @@ Key = tuple[str | None, str | None, tuple[str, ...]]
 
 def assemble(columns: Sequence[Column], clues: Clues) -> RawPoint:
     """The one matrix that the columns hold, with its frequencies."""
-    groups = _groups(signatures.adjusted(_inherited(columns), clues))
+    groups = _groups(_chosen(signatures.adjusted(_inherited(columns), clues), clues))
     complete = {key: group for key, group in groups.items() if not refusals.missing(group)}
     if not complete:
         raise PnpcertError(refusals.no_matrix(columns, list(groups.values()), clues))
@@ -37,7 +37,7 @@ def assemble(columns: Sequence[Column], clues: Clues) -> RawPoint:
     if len({key[1:] for key in complete}) > 1:
         raise PnpcertError(refusals.several([g[0].heading.text for g in complete.values()]))
     clues.account_for(column.heading.text for group in complete.values() for column in group)
-    if tags := sorted({tag for key in complete for tag in key[2]} - {"dut"}):
+    if tags := sorted({tag for key in complete for tag in key[2]} - sides.named(clues)):
         clues.note(f"In the headings, {as_text.listed(tags)} was read as a name and not as a unit.")
     point, *others = (matrix_of(group, key[0], key[1], clues) for key, group in complete.items())
     assert point.matrices is not None
@@ -48,8 +48,20 @@ def assemble(columns: Sequence[Column], clues: Clues) -> RawPoint:
             "choose with --quantity admittance or --quantity impedance"
         )
     frame = point.frame or clues.given("frame") or clues.stated("frame")
+    first = next(iter(complete.values()))[0]
+    by_user = is_named_by_user(first, clues) and clues.given("side") == "grid"
+    point.is_grid = by_user or sides.is_grid(first.heading)
     point.hz = frequencies_of(columns, len(point.matrices), frame, clues)
     return point
+
+
+def _chosen(columns: list[Column], clues: Clues) -> list[Column]:
+    """A whole matrix that the user names is read in place of any other."""
+    named = [column for column in columns if is_named_by_user(column, clues)]
+    if any(not refusals.missing(group) for group in _groups(named).values()):
+        return named
+    entries = (column for column in columns if column.heading.entry)
+    return sides.preferred(entries, lambda column: column.heading, clues)
 
 
 def _is_inverse(point: RawPoint, other: RawPoint) -> bool:

@@ -16,6 +16,9 @@ from pnpcert.scans.tables.statements import STATIONARY
 
 # Two forms of one scan may differ by this share, for their printed digits.
 AGREEMENT = 0.02
+# A phase that stays within 360 and jumps by more than this has wrapped round in degrees. In
+# radians it would have made over 40 turns from one sample to the next.
+_WRAP_IN_DEGREES = 270
 
 
 def axes_of(group: Sequence[Column]) -> list[int]:
@@ -57,6 +60,9 @@ def matrix_of(
             f"the units ({', '.join(sorted(kinds))}) do not suit one {quantity or 'matrix'}: "
             "correct the headings"
         )
+    if _wraps_in_degrees(group) and not clues.settle("phase_unit"):
+        clues.phases_wrap = True
+        clues.note("The phases have no unit, and wrap round by 360: they were read as degrees.")
     entries = {
         entry: _entry([column for column in group if column.heading.entry == entry], common, clues)
         for entry in product(axes, repeat=2)
@@ -83,6 +89,16 @@ def matrix_of(
     )
 
 
+def _wraps_in_degrees(group: Sequence[Column]) -> bool:
+    """Whether the matrix rests on phases without a unit, whose values leave no doubt of it."""
+    if any(column.heading.part == "im" for column in group):
+        return False
+    bare = [c for c in group if c.heading.part == "phase" and not c.heading.phase_unit]
+    phases = [column.values().real for column in bare]
+    wraps = any((np.abs(np.diff(each)) > _WRAP_IN_DEGREES).any() for each in phases)
+    return wraps and all((np.abs(each) <= 360).all() for each in phases)
+
+
 def _entry(columns: Sequence[Column], common_unit: str | None, clues: Clues) -> Array:
     """One entry from whichever forms are given. All of them must agree."""
     parts: dict[str | None, list[Array]] = defaultdict(list)
@@ -99,7 +115,9 @@ def _entry(columns: Sequence[Column], common_unit: str | None, clues: Clues) -> 
                 f"the column {each.text!r} holds complex numbers: correct its heading"
             )
         if part == "phase":
-            unit = each.phase_unit or clues.settle("phase_unit")
+            unit = each.phase_unit or clues.settle(
+                "phase_unit", "deg" if clues.phases_wrap else None
+            )
             if unit is None and cartesian:
                 continue
             if unit is None:

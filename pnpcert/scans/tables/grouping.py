@@ -73,7 +73,7 @@ def stacked(points: Sequence[RawPoint], clues: Clues) -> list[RawPoint]:
     for point in map(partial(_on_axes_of, points[0]), points):
         label = " ".join(filter(None, [point.title * titled, point.label]))
         key = (label, *point.setpoint.items(), point.quantity, point.frame, point.unit, point.axes)
-        joined.setdefault((*key, np.asarray(point.matrices).shape[1:]), []).append(
+        joined.setdefault((*key, point.is_grid, np.asarray(point.matrices).shape[1:]), []).append(
             replace(point, label=label)
         )
     return [
@@ -110,7 +110,7 @@ def in_one_spelling(cells: Sequence[str], numbers: bool = False) -> list[str]:
         alike.setdefault(key, []).append(cell)
     if all(len(spellings) == 1 for spellings in alike.values()):
         return list(cells)
-    usual = {}
+    usual: dict[str, str] = {}
     for spellings in alike.values():
         usual |= dict.fromkeys(spellings, min(spellings, key=lambda s: s != as_it_looks(s)))
     return [usual[cell] for cell in cells]

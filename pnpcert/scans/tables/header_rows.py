@@ -31,6 +31,7 @@ def _names_index(row: Row) -> bool:
 def header(pending: Sequence[Row], clues: Clues) -> tuple[list[str] | None, Sequence[Row]]:
     """The column names among the rows before the data, and the rows that are left."""
     if lists_columns(clues):
+        clues.followed.add("columns")
         return renamed([], clues), pending
     index = [len(pending) - 1] if pending and _names_index(pending[-1]) else []
     wide = ([k for k, row in enumerate(pending) if 1 < len(texts(row)) <= limits.COLUMNS] + index)[

@@ -67,7 +67,8 @@ _FACTOR = r"\b1[eE][-+]?\d|[x×*/]\s*10{2,}\b|\b10\s*\^"
 _PAIR = r"(?:dc|d|q){2}|(?:dc|p|n){2}|[pm]{2}|[dqpn]0|0[dqpn]"
 # The order in which the pieces of a heading run together when nothing parts them.
 _WORD = (
-    rf"({_any_of(_PARTS, ['db'])})?({_any_of(_QUANTITIES, _LETTERS)})?(dut|net)?({_PAIR})?(\d\d)?"
+    rf"({_any_of(_PARTS, ['db'])})?({_any_of(_QUANTITIES, _LETTERS)})?(dut|net|grid)?"
+    rf"({_PAIR})?(\d\d)?"
     rf"({_any_of(_PARTS, ['r', 'i'])})?(db|{_any_of(_PHASE_UNITS)})?({_any_of(UNITS)})?"
 )
 

@@ -7,8 +7,10 @@ from itertools import product
 
 from pnpcert.scans.axis_order import SCALAR
 from pnpcert.scans.clues import Clues, quoted
+from pnpcert.scans.tables import sides
 from pnpcert.scans.tables.columns import NAME_THEM, Column, lists_columns
 from pnpcert.scans.tables.entries import axes_of, is_optional, letter
+from pnpcert.scans.tables.headings import heading
 from pnpcert.scans.tables.spelling import words_of
 from pnpcert.scans.tables.statements import STATIONARY
 
@@ -92,6 +94,11 @@ def no_matrix(columns: Sequence[Column], groups: Sequence[Sequence[Column]], clu
 
 def several(names: Sequence[str]) -> str:
     """For a file with several matrices, given a column or an array of each."""
+    if sorted(sides.is_grid(heading(name)) for name in names) == [False, True]:
+        return (
+            f"it holds both sides of the terminal ({quoted(names)}): "
+            "pass --side device or --side grid"
+        )
     option = shlex.quote("--columns=" + ",".join(f"-={name}" for name in names[1:9]))
     return (
         f"there are several matrices ({quoted(names)}): keep one in the file, or drop the others "

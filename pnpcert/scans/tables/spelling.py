@@ -8,9 +8,7 @@ _FILLERS = {
     "data", "response",
 }  # fmt: skip
 # A current or a voltage on one axis, such as Id, Δv_q, i_gd or V(d).
-_SIGNAL = (
-    r"(?:δ|delta[ _]?|d)?([ivu])(?:_?(?:g|c|o|pcc|poc))?(?:[_ ]?(dc|[dqpn0])|\((dc|[dqpn0])\))"
-)
+SIGNAL = r"(?:δ|delta[ _]?|d)?([ivu])(?:_?(?:g|c|o|pcc|poc))?(?:[_ ]?(dc|[dqpn0])|\((dc|[dqpn0])\))"
 
 # These show as nothing, or as a blank, and are neither spaces nor Unicode's format characters.
 _UNSEEN = re.compile("[\u034f\u115f\u1160\u180b-\u180d\u3164\ufe00-\ufe0f\uffa0]")
@@ -49,7 +47,7 @@ def words_of(text: str) -> list[str]:
         (r"\|(.+)\|", r" mag \1 "),
         (r"20\s*\*?\s*log(10)?", " db "),
         (r"\b(trace|trc|tr)[ _]?\d+\b", " "),  # an analyser numbers magnitude and phase apart
-        (rf"(?<![a-z]){_SIGNAL}[\s_]*(/|over|by|->|→|to)[\s_]*{_SIGNAL}(?![a-z\d])", _ratio),
+        (rf"(?<![a-z]){SIGNAL}[\s_]*(/|over|by|->|→|to)[\s_]*{SIGNAL}(?![a-z\d])", _ratio),
         (r"^\W*([ri])[\s_:(]+(?=[yz])", lambda m: "re " if m[1] == "r" else "im "),
         (r"rad\s*(/|_|per|\s)\s*s(ec(ond)?)?(-1)?(?![a-z])", " radps "),
         (r"\bk radps", "kradps"),

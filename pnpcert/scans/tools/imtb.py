@@ -1,6 +1,7 @@
 """Energinet's IMTB. Its files share one layout, and the columns' stem says what each holds.
 
-Zdut is the device and Znet the grid's side. Only Zdut_dq_11 .. Zdut_dq_22 is a dq scan.
+Zdut is the device and Znet the grid's side. Only Zdut_dq_11 .. Zdut_dq_22, and the same of Znet,
+are dq scans.
 """
 
 import csv
@@ -12,7 +13,7 @@ from pnpcert.core import files
 from pnpcert.core.errors import PnpcertError, damaged, located
 from pnpcert.scans.clues import REFERENCE, Clues
 from pnpcert.scans.tables import statements
-from pnpcert.scans.tables.columns import Column
+from pnpcert.scans.tables.columns import Column, is_named_by_user
 from pnpcert.scans.tables.spelling import plain
 
 _NAME = re.compile(r"(zdutdq|zdutab|zdutdc|kdut)(11|12|21|22)[a-z]*|(zdut)(?:re|im|abs|db|pha\w+)")
@@ -21,6 +22,10 @@ _SIBLINGS = {
     "zdutdc": "scan of DC terminals (Zdut_dc)",
     "kdut": "power Jacobian (Kdut), which is no impedance",
     "zdut": "scalar scan of one sequence (Zdut)",
+}
+_NOT_READ = {
+    "net": "The Znet columns describe the grid's side, and were not read: --side grid reads them.",
+    "dut": "The grid's side (Znet) was read, and the device's Zdut columns were not.",
 }
 
 
@@ -44,14 +49,28 @@ def adjusted(columns: Sequence[Column], clues: Clues) -> list[Column]:
             f"this is IMTB's {_SIBLINGS[stem]}: use the IM_Zdq_MIMO file of a scan of the AC side"
         )
     clues.recognise("imtb", unit="S", frequency_unit="Hz", axis_order="d,q", **REFERENCE)
-    if grid_side := [c.heading.text for c in columns if "net" in c.heading.tags]:
-        clues.note("The Znet columns describe the grid's side, and were not read.")
-        clues.account_for(grid_side)
+    wanted, other = ("znetdq", "dut") if clues.given("side") == "grid" else ("zdutdq", "net")
+    named = [is_named_by_user(column, clues) for column in columns]
+    if other_side := [c.heading.text for c in columns if other in c.heading.tags]:
+        clues.other_side = other_side
+        if not any(named):
+            clues.note(_NOT_READ[other])
+            clues.account_for(other_side)
     if (settings := clues.path.with_name("settings.csv")).is_file():
         data = clues.companion("settings", settings)
         with located(settings.name), damaged("table"):
             _read_settings(files.decode(data), clues)
-    return [column for column in columns if plain(column.heading.text).startswith("zdutdq")]
+    kept = [
+        column
+        for column, by_user in zip(columns, named, strict=True)
+        if by_user or plain(column.heading.text).startswith(wanted)
+    ]
+    if not kept:
+        raise PnpcertError(
+            "--side grid needs the Znet_dq columns, and this IMTB file holds the device alone: "
+            'scan it again with the setting "Calculate NET"'
+        )
+    return kept
 
 
 def _read_settings(text: str, clues: Clues) -> None:

@@ -11,11 +11,12 @@ import numpy as np
 
 from pnpcert.core.errors import PnpcertError
 from pnpcert.scans.clues import REFERENCE, Clues
-from pnpcert.scans.tables.columns import Column
+from pnpcert.scans.tables.columns import Column, is_named_by_user
 from pnpcert.scans.tables.spelling import plain
 
 _NAMES = ["fe", "ydd", "yqd", "ydq", "yqq"]
 _INPUT_FIRST = [(0, 0), (1, 0), (0, 1), (1, 1)]
+_COUPLING = _INPUT_FIRST[1:3]
 
 
 def matches(columns: Sequence[Column], clues: Clues) -> bool:
@@ -32,6 +33,12 @@ def matches(columns: Sequence[Column], clues: Clues) -> bool:
     if set(entries) != set(_INPUT_FIRST):
         return False
     if {"ig0", "ug0"} <= {*names} or [name for name in names if name in _NAMES] == _NAMES:
+        if any(c.heading.entry in _COUPLING and is_named_by_user(c, clues) for c in columns):
+            raise PnpcertError(
+                "--columns renames entries of a file of motulator's, whose Y_qd is what others "
+                "call Ydq: pass --format motulator if the new names have the input first too, "
+                f"and --format {clues.format} if not"
+            )
         return True
     # Its own names in another order, or its own order under other names, can mean either.
     own_names = {"f_e", "Y_dd", "Y_qd", "Y_dq", "Y_qq"} <= {c.heading.text for c in columns}
