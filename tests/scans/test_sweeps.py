@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pnpcert import PnpcertError, ReadOptions, read_scan
-from tests.support.layouts import PLACES, entry, write_mat5, write_mat73
+from tests.support.layouts import PLACES, cells, entry, write_mat5, write_mat73
 
 HZ = np.geomspace(1, 400, 9)
 P = np.array([0.0, 0.5, 1.0])
@@ -130,3 +130,66 @@ def test_rival_pairs_of_arrays_are_chosen_by_name(saved):
     with pytest.raises(PnpcertError, match="--variable"):
         read_scan(path, ReadOptions(columns=columns))
     assert_read(path, 2 * Y[:2], columns=columns, variable="X_b,Y_b")
+
+
+def test_each_named_condition_parts_the_rows_in_any_order(saved):
+    features, order = FEATURES.copy(), np.random.default_rng(1).permutation(27)
+    features[:, 3] *= 1 + features[:, 1] / 10  # no two points share a frequency
+    path = saved({"X": features[order], "Y": LABELS[order]})
+    scan = read_scan(path, ReadOptions(columns="v,p,q,f,ydd,ydq,yqd,yqq"))
+    points = sorted(scan.points, key=lambda point: point.frequency_hz[0])
+    assert np.array([point.admittance for point in points]) == pytest.approx(Y)
+
+
+def test_features_are_offered_where_named_frequencies_repeat(saved):
+    path = saved({"f": FEATURES[:, 3], "X": FEATURES[:, :3], "Y": LABELS})
+    with pytest.raises(PnpcertError, match="give --columns 7 names"):
+        read_scan(path)
+    assert_read(path, columns="v_pu,p_pu,q_pu,ydd,ydq,yqd,yqq")
+
+
+@pytest.mark.parametrize(
+    ("variables", "cause"),
+    [
+        ({"X": FEATURES + np.outer(np.arange(27), [0, 1, 0, 0])}, "only one frequency"),
+        ({"Z": FEATURES}, "list the names in the arrays' order"),
+        ({"X": FEATURES[1:]}, "equally many rows"),
+    ],
+)
+def test_arrays_that_cannot_be_joined_are_refused(saved, variables, cause):
+    path = saved(dict(sorted((variables | {"Y": LABELS.view(float)}).items())))
+    with pytest.raises(PnpcertError, match=cause):
+        read_scan(path, ReadOptions(columns=f"v_pu,p_pu,q_pu,f,{ENTRIES}"))
+
+
+@pytest.mark.parametrize("parts", [COMPLEX, CARTESIAN])
+def test_each_cell_is_an_operating_point(saved, parts):
+    assert_read(saved({"f": HZ} | {n: cells(list(a)) for n, a in sweeps(parts).items()}))
+
+
+def test_cells_may_have_frequencies_of_their_own(saved):
+    arrays = {"f": np.tile(HZ, (3, 1))} | sweeps(COMPLEX)
+    scan = read_scan(saved({n: cells([a[0], a[1, 2:]]) for n, a in arrays.items()}))
+    assert scan.points[1].frequency_hz == pytest.approx(HZ[2:])
+    assert scan.points[1].admittance == pytest.approx(Y[1, 2:])
+
+
+def test_sweeps_that_lack_an_entry_or_their_names_are_refused_for_that(saved):
+    arrays = sweeps(COMPLEX)
+    with pytest.raises(PnpcertError, match="no column for the entry qq"):
+        read_scan(saved({"f": HZ} | dict([*arrays.items()][:3])))
+    path = saved({"f": HZ} | dict(zip("klmn", arrays.values(), strict=True)))
+    with pytest.raises(PnpcertError, match="--columns ydd=k"):
+        read_scan(path)
+    assert_read(path, columns="ydd=k,ydq=l,yqd=m,yqq=n")
+
+
+def test_no_two_points_get_one_name(saved):
+    scan = assert_read(saved({"f": HZ, "Id": np.array([1.0, 1, 2])} | sweeps(COMPLEX)))
+    assert len({point.label for point in scan.points}) == 3
+
+
+def test_a_plain_scan_is_read_before_sweeps_beside_it(saved):
+    others = {f"{name}_all": values for name, values in sweeps(COMPLEX).items()}
+    scan = assert_read(saved({"f": HZ, "Y": Y[1]} | others), Y[1:2])
+    assert "Ydd_all" in scan.reading.notes[-1]

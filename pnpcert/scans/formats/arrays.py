@@ -77,16 +77,20 @@ def _no_scan(nodes: dict[tuple[str, ...], Node], clues: Clues) -> str:
     arrays = [(name, a.shape) for node in nodes.values() for name, a in node.arrays.items()]
     seen = as_text.listed([f"{name} {shape}" for name, shape in arrays], most=8)
     hints = (plain_tables.how_to_name(node, clues) for node in nodes.values())
+    remedy = (
+        f"--columns lists {len(renamed([], clues))} names, and no array has so many columns, nor "
+        "have arrays of one group with equally many rows: correct the list, drop it, or name "
+        "whole arrays with NEW=OLD pairs"
+        if lists_columns(clues)
+        else "Name vectors with --columns as NEW=OLD pairs, or the columns of a table in order, "
+        "as in --columns f_hz,ydd_re,ydd_im,..."
+    )
     return (
         refusals.another_thing([name for name, _ in arrays])
         or systems.why_none_is_a_scan(nodes)
         or f"no scan was found among its arrays ({seen or 'none'}): it needs an (N, 2, 2) "
         "array, vectors Ydd .. Yqq, or A, B, C, D. "
-        + next(
-            filter(None, hints),
-            "Name vectors with --columns as NEW=OLD pairs, or the columns of a table in order, "
-            "as in --columns f_hz,ydd_re,ydd_im,...",
-        )
+        + next(filter(None, hints), remedy)
     )
 
 
@@ -153,14 +157,16 @@ def _setpoint_of(node: Node, k: int, count: int, clues: Clues) -> dict[str, floa
 
 def _samples(node: Node, frequencies: list[Column], clues: Clues) -> list[RawPoint]:
     own = [column for column in _vectors(node) if column.heading.text != "-"]
+    conditions: list[str] = []
     if lists_columns(clues):
-        listed = [_column(*each) for each in plain_tables.named_columns(node, clues)]
+        columns, conditions = plain_tables.named_columns(node, clues)
+        listed = list(starmap(_column, columns))
         frequencies = [column for column in listed if column.heading.frequency] or frequencies
         named = [column for column in own if column.heading.entry]
         # A table without entries may hold the frequencies of matrices that have names.
         if not listed or any(c.heading.entry for c in listed) or not (_stacks(node) or named):
             rest = [column for column in listed if not column.heading.frequency]
-            return _by_row([*frequencies, *rest], node, clues) if listed else []
+            return _by_row([*frequencies, *rest], conditions, node, clues) if listed else []
         own = listed + named
     count = len(frequencies[0].values()) if frequencies else None
     others = [column for column in own if not column.heading.frequency]
@@ -175,14 +181,16 @@ def _samples(node: Node, frequencies: list[Column], clues: Clues) -> list[RawPoi
         return [
             point
             for entries in stacks.columns_of_each_point(whole, count, clues)
-            for point in _by_row([*frequencies, *unnamed, *entries], node, clues)
+            for point in _by_row([*frequencies, *unnamed, *entries], conditions, node, clues)
         ]
     if any(c.heading.entry or (c.heading.quantity and len(c.values()) == count) for c in vectors):
         single = [c for c in others if len(c.values()) == 1 and not c.heading.entry]
-        return _by_row([*frequencies, *vectors, *single], node, clues)
+        return _by_row([*frequencies, *vectors, *single], conditions, node, clues)
+    # Frequencies that repeat belong to several operating points, which another array may name.
+    is_one_sweep = bool(frequencies) and len(np.unique(frequencies[0].values())) == count
     for name, values in node.arrays.items():
         is_flat = heading(name).quantity and values.ndim == 2 and 4 in values.shape
-        if is_flat and (count or not plain_tables.how_to_name(node, clues)):
+        if is_flat and (is_one_sweep or not plain_tables.how_to_name(node, clues)):
             order = ",".join(name.lower()[0] + entry for entry in ("dd", "dq", "qd", "qq"))
             raise PnpcertError(
                 f"{name!r} has the shape {values.shape}, which leaves the order of its entries "
@@ -200,7 +208,9 @@ def _stacks(node: Node) -> dict[str, Array]:
     }
 
 
-def _by_row(columns: list[Column], node: Node, clues: Clues) -> list[RawPoint]:
+def _by_row(
+    columns: list[Column], conditions: list[str], node: Node, clues: Clues
+) -> list[RawPoint]:
     """One matrix, parted into operating points as a table is by its other columns."""
     if not any(column.heading.frequency for column in columns) and not clues.given("frequencies"):
         plain_tables.refuse_if_unnamed(node, len(columns[-1].values()), clues)
@@ -213,4 +223,4 @@ def _by_row(columns: list[Column], node: Node, clues: Clues) -> list[RawPoint]:
         and np.isfinite(values).all()
         and not values.imag.any()
     }
-    return grouping.split(point, others, clues) if others else [point]
+    return grouping.split(point, others, clues, conditions) if others else [point]

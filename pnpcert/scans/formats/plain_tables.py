@@ -4,6 +4,8 @@ One array may hold them all. Several with a row for each sample, such as the ope
 in one and the entries in another, are joined side by side.
 """
 
+from itertools import islice
+
 from pnpcert.core import as_text
 from pnpcert.core.errors import PnpcertError
 from pnpcert.core.matrices import Array
@@ -16,8 +18,11 @@ Tables = dict[str, Array]
 """Arrays with the same number of rows, in the file's order."""
 
 
-def named_columns(node: Node, clues: Clues) -> list[tuple[str, Array]]:
-    """The columns that `--columns` lists, if the group's arrays have that many."""
+def named_columns(node: Node, clues: Clues) -> tuple[list[tuple[str, Array]], list[str]]:
+    """The columns that `--columns` lists, if the group's arrays have that many.
+
+    Also the names that it gives in arrays without entries: those are the operating conditions.
+    """
     names = renamed([], clues)
     alone = [
         {name: table}
@@ -32,21 +37,37 @@ def named_columns(node: Node, clues: Clues) -> list[tuple[str, Array]]:
             f"more than one way: name those to read with --variable, or keep one, N by {len(names)}"
         )
     if not fits:
-        return []
+        return [], []
     (tables,) = fits
+    left = iter(names)
+    parts = [list(islice(left, table.shape[1])) for table in tables.values()]
+    entries = [sum(heading(name).entry is not None for name in part) for part in parts]
+    if sum(entries) > max(entries) and sum(entries) in map(len, parts):
+        raise PnpcertError(
+            f"--columns names {_described(tables)}, in that order, so its entries would run over "
+            "from one array into the next: list the names in the arrays' order"
+        )
     clues.followed.add("columns")
     clues.account_for(tables)
     clues.came_across(names)
     if len(tables) > 1:
         clues.note(f"--columns was taken to name, in this order, {_described(tables)}.")
     columns = [column for table in tables.values() for column in table.T]
-    return list(zip(names, columns, strict=True))
+    conditions = [n for part, count in zip(parts, entries, strict=True) if not count for n in part]
+    return list(zip(names, columns, strict=True)), conditions
 
 
 def how_to_name(node: Node, clues: Clues) -> str | None:
     """The remedy for a group whose arrays could be joined by row."""
     tables = max(_joinable(node), key=lambda each: len(next(iter(each.values()))), default=None)
-    return None if tables is None else _remedy(tables, clues)
+    if tables is None or all(heading(name).entry for name in tables):
+        return None
+    if len(tables) >= 4 and len({table.shape for table in tables.values()}) == 1:
+        return (
+            "If each array is an entry or a part of one, name them with --columns as NEW=OLD "
+            f"pairs, as in --columns ydd={next(iter(tables))},ydq=..."
+        )
+    return _remedy(tables, clues)
 
 
 def refuse_if_unnamed(node: Node, rows: int, clues: Clues) -> None:

@@ -10,6 +10,7 @@ from pnpcert.core.errors import PnpcertError
 from pnpcert.core.matrices import Array
 from pnpcert.scans import supplied_frequencies
 from pnpcert.scans.clues import Clues, quoted
+from pnpcert.scans.formats import variables
 from pnpcert.scans.formats.tree import Node, as_vector
 from pnpcert.scans.tables import statements
 from pnpcert.scans.tables.cells import text_of
@@ -17,8 +18,12 @@ from pnpcert.scans.tables.headings import heading
 
 
 def matches(node: Node) -> bool:
-    """Whether such arrays name all entries. One named Ydq alone is a whole matrix in that frame."""
-    return len({heading(name).entry for name in _entries(node)}) >= 4
+    """Whether such arrays are the group's only scan. One named Ydq alone is a whole matrix."""
+    arrays = _entries(node)
+    needed = 2 if all(values.ndim == 2 for values in arrays.values()) else 4
+    others = (heading(name) for name in variables.plain_scans(node) if name not in arrays)
+    is_only = not any(each.entry or each.quantity for each in others)
+    return is_only and len({heading(name).entry for name in arrays}) >= needed
 
 
 def of_each_point(
@@ -58,9 +63,16 @@ def of_each_point(
         if name != "-" and (name in grids or statements.key_of(name) not in statements.SETPOINTS)
     }
     clues.account_for(swept)
-    for k in range(points):
-        label = " ".join(f"{name}={text_of(float(each[k]))}" for name, each in swept.items())
-        yield label, {name: each[k] for name, each in vectors.items()}
+    labels = [
+        " ".join(f"{name}={text_of(float(each[k]))}" for name, each in swept.items())
+        for k in range(points)
+    ]
+    are_alike = bool(swept) and len({*labels}) < points
+    for k, label in enumerate(labels):
+        yield (
+            f"point {k + 1} {label}" if are_alike else label,
+            {name: each[k] for name, each in vectors.items()},
+        )
 
 
 def _entries(node: Node) -> dict[str, Array]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from pnpcert.core import limits
 from pnpcert.core.matrices import Array
+from pnpcert.scans.tables.headings import heading
 
 
 @dataclass(frozen=True)
@@ -79,6 +80,10 @@ class Node:
             limits.at_most(len(elements), limits.POINTS, f"operating points, in {name!r},")
             for k, each in enumerate(cells.ravel(order="F"), 1):
                 self.add(name if len(elements) == 1 else f"{name}({k})", each)
+        elif heading(name).entry and _are_sweeps(elements):
+            limits.at_most(len(elements), limits.POINTS, f"operating points, in {name!r},")
+            for k, each in enumerate(cells.ravel(order="F"), 1):
+                self.add(f"point({k})", {name: each})
         elif _is_bundle(elements):
             self.add(name, {f"{name}{{{k}}}": each for k, each in enumerate(elements, 1)})
         else:
@@ -160,6 +165,13 @@ def _as_table(cells: Array) -> dict[str, Any] | None:
     if body is None or body.shape != cells[1:].shape or len(set(names)) < len(names):
         return None
     return {name: v if v.imag.any() else v.real for name, v in zip(names, body.T, strict=True)}
+
+
+def _are_sweeps(elements: list[Value]) -> bool:
+    """Whether cells such as Ydd{k} hold vectors of one kind, for several operating points."""
+    arrays = [each for each in elements if isinstance(each, np.ndarray) and _holds(each, "fc")]
+    kinds = {(_is_vector(each) and each.size > 1, each.dtype.kind) for each in arrays}
+    return len(arrays) == len(elements) > 1 and kinds in ({(True, "f")}, {(True, "c")})
 
 
 def _is_bundle(elements: list[Value]) -> bool:

@@ -41,7 +41,7 @@ def keep_chosen(root: Node, clues: Clues) -> None:
             )
     clues.followed.add("variable")
     if left_out := list(_pruned(root, (), names)):
-        clues.note(f"As --variable asks, {quoted(map('.'.join, left_out))} were not read.")
+        clues.note(f"As --variable asks, this was not read: {quoted(map('.'.join, left_out))}.")
 
 
 def _names(name: str, path: Path) -> bool:

@@ -1,6 +1,7 @@
 """Which rows of a table belong to which operating point."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -23,14 +24,23 @@ _POINT = re.compile(r"(op|operatingpoint|oppoint|point|case|scenario|group|setpo
 _REPEAT = re.compile(r"(run|repeat|repetition|trial|sweep)(id|no|number)?")
 
 
-def split(point: RawPoint, others: Mapping[str, Sequence[str]], clues: Clues) -> list[RawPoint]:
-    """Split a table by its grouping columns. `others` are the columns that are not the scan."""
+def split(
+    point: RawPoint,
+    others: Mapping[str, Sequence[str]],
+    clues: Clues,
+    conditions: Sequence[str] = (),
+) -> list[RawPoint]:
+    """Split a table by its grouping columns. `others` are the columns that are not the scan.
+
+    Those among `conditions` are known to give the operating point, whatever their values are.
+    """
     assert point.hz is not None and point.matrices is not None
     filled = {
         name: in_one_spelling(filled_down(cells), statements.key_of(name) in statements.SETPOINTS)
         for name, cells in others.items()
     }
-    keys = _grouping_columns(point.hz, filled, clues)
+    keys = [] if clues.given("group") else _varied(conditions, filled)
+    keys = keys or _grouping_columns(point.hz, filled, clues)
     clues.account_for([*keys, *(name for name in others if _REPEAT.fullmatch(plain(name)))])
     groups: dict[tuple[str, ...], list[int]] = {}
     for k in range(len(point.hz)):
@@ -131,6 +141,20 @@ def _interleaved(points: Sequence[RawPoint]) -> bool:
     ordered = all(len(hz) > 4 and len(set(np.sign(np.diff(hz)))) == 1 for hz in sweeps)
     ranges = sorted((hz.min(), hz.max()) for hz in sweeps)
     return ordered and any(below[1] > above[0] for below, above in pairwise(ranges))
+
+
+def _varied(conditions: Sequence[str], others: Mapping[str, Sequence[str]]) -> list[str]:
+    """The conditions that differ between rows. Each of their combinations must have a sweep."""
+    names = [name for name in conditions if name in others and not _REPEAT.fullmatch(plain(name))]
+    names = [name for name in names if len(set(others[name])) > 1]
+    rows = Counter(zip(*(others[name] for name in names), strict=True))
+    if rows and min(rows.values()) < 2:
+        raise PnpcertError(
+            f"by the columns {quoted(names)}, some operating points have only one frequency, which "
+            "is no scan: sweep the frequency at each one, or write - in --columns for a column "
+            "that does not set the operating point"
+        )
+    return names
 
 
 def _grouping_columns(hz: Array, others: Mapping[str, Sequence[str]], clues: Clues) -> list[str]:
