@@ -187,6 +187,9 @@ def test_sweeps_that_lack_an_entry_or_their_names_are_refused_for_that(saved):
 def test_no_two_points_get_one_name(saved):
     scan = assert_read(saved({"f": HZ, "Id": np.array([1.0, 1, 2])} | sweeps(COMPLEX)))
     assert len({point.label for point in scan.points}) == 3
+    path = saved({"set": {"X": FEATURES, "Y": LABELS}})
+    scan = assert_read(path, columns="-,p_pu,-,f,ydd,ydq,yqd,yqq")
+    assert scan.labels == ["set p_pu=0", "set p_pu=0.5", "set p_pu=1"]
 
 
 def test_a_plain_scan_is_read_before_sweeps_beside_it(saved):

@@ -62,8 +62,7 @@ def read_tree(root: Node, clues: Clues) -> list[RawPoint]:
             clues.note(f"The group {'/'.join(path)!r} holds no scan, and was not read.")
         limits.at_most(len(read) + len(points), limits.POINTS, "operating points")
         for k, point in enumerate(points):
-            own = point.label or ("" if point.setpoint else f"point {k + 1}")
-            point.label = " ".join([*path, *([own] if own and len(points) > 1 else [])])
+            point.label = " ".join(path) if len(points) == 1 else _label(point, path, k)
             point.setpoint = setpoint | _setpoint_of(node, k, len(points), clues) | point.setpoint
         read += points
     if not read:
@@ -71,6 +70,14 @@ def read_tree(root: Node, clues: Clues) -> list[RawPoint]:
     if len(read) == 1:
         read[0].label = ""
     return read
+
+
+def _label(point: RawPoint, path: tuple[str, ...], k: int) -> str:
+    """That of one among a group's points. A point without a label is shown by its setpoint."""
+    setpoint = [f"{name}={value:g}" for name, value in point.setpoint.items()]
+    if point.label or not setpoint:
+        return " ".join([*path, point.label or f"point {k + 1}"])
+    return " ".join([*path, *setpoint]) if path else ""
 
 
 def _no_scan(nodes: dict[tuple[str, ...], Node], clues: Clues) -> str:
