@@ -134,8 +134,8 @@ def _diagnosis(result: DeviceResult, standard: Standard, lines: _Lines) -> list[
         notes.append("The scan does not show that it is stable alone, which all of this assumes.")
     if standard.min_scr and result.required_scr and result.verdict == "fail":
         notes.append(
-            f"It needs a short-circuit ratio of {result.required_scr:.3g} under this standard, "
-            f"which admits {standard.min_scr:g}."
+            f"This standard's multipliers admit it only from a short-circuit ratio of "
+            f"{result.required_scr:.3g}, and the standard allows {standard.min_scr:g}."
         )
     return notes
 

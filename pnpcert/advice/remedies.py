@@ -13,7 +13,8 @@ from pnpcert.core.errors import PnpcertError
 from pnpcert.core.matrices import EYE, Array, inverse, line_impedance, norm
 from pnpcert.core.spectrum import Device, Spectrum
 from pnpcert.core.standard import Standard
-from pnpcert.estimation.scan_fit import as_matrices, fit_of
+from pnpcert.estimation.rational import as_matrices
+from pnpcert.estimation.scan_fit import fit_of
 from pnpcert.estimation.spans import spans_of
 
 Remedy = Callable[[float], Device]
@@ -27,6 +28,7 @@ def in_series(device: Device, rx: float, f0_hz: float, x: float) -> Device:
         left, right = inverse(EYE + y @ z), inverse(EYE + z @ y)
         # An error d of Y becomes left d right.
         error = point.error * norm(y) * norm(left) * norm(right) / _size(left @ y)
+        # The caller keeps x below the first line that makes it oscillate, so its ground stands.
         return replace(point, admittance=left @ y, error=error)
 
     return replace(device, points=[behind(point) for point in device.points], f0_hz=f0_hz)
@@ -42,14 +44,15 @@ def in_parallel(device: Device, partner: Device, standard: Standard) -> Remedy:
         hz = _common_frequencies(point, other, partner.source)
         several = len(device.points) * len(partner.points) > 1
         title = f"{label} + {other_label}" if several else ""
-        pairs.append((hz, title, _on(point, hz, standard), _on(other, hz, standard)))
+        both = point.stable_alone and other.stable_alone and "declared"
+        pairs.append((hz, title, both, _on(point, hz, standard), _on(other, hz, standard)))
 
     def plant(factor: float) -> Device:
         points = []
-        for hz, title, (y, doubt), (other_y, other_doubt) in pairs:
+        for hz, title, settled, (y, doubt), (other_y, other_doubt) in pairs:
             total = y + factor * other_y
             error = (doubt + factor * other_doubt) / _size(total)
-            points.append(Spectrum(hz, total, error=error, label=title))
+            points.append(Spectrum(hz, total, error=error, label=title, stable_alone=settled))
         return replace(device, points=points, f0_hz=standard.f0_hz)
 
     return plant

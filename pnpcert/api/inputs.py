@@ -7,7 +7,7 @@ from dataclasses import replace
 from pnpcert.core.errors import PnpcertError
 from pnpcert.core.files import PathLike
 from pnpcert.core.reading import ReadOptions
-from pnpcert.core.spectrum import Device, Spectrum
+from pnpcert.core.spectrum import Device, Settled, Spectrum
 from pnpcert.scans.reader import read_scan
 
 Scan = Device | Spectrum | PathLike
@@ -27,13 +27,16 @@ def as_device(scan: Scan, options: ReadOptions | None) -> Device:
     if not isinstance(scan, Device | Spectrum):
         return read_scan(scan, options)
     device = scan if isinstance(scan, Device) else Device([scan], name=scan.label or "device")
-    if options is None or (declared := options.stable_alone) is None:
+    if options is None or (options.stable_alone is None and not options.refuse_declarations):
         return device
-    points = [
-        replace(point, stable_alone=(point.stable_alone or "declared") if declared else None)
-        for point in device.points
-    ]
+    points = [replace(each, stable_alone=_ground(each, options)) for each in device.points]
     return replace(device, points=points)
+
+
+def _ground(point: Spectrum, options: ReadOptions) -> Settled | None:
+    ground = point.stable_alone or ("declared" if options.stable_alone else None)
+    is_refused = ground == "declared" and options.refuse_declarations
+    return None if is_refused or options.stable_alone is False else ground
 
 
 def all_devices(scans: Scans, options: ReadOptions | None) -> list[Device]:

@@ -99,7 +99,8 @@ def strength_of(
     loaded = load(standard)
     with located(loaded.record.file or ""):
         require_strength(loaded.standard)
-    judge = TypeJudge(loaded, scan_error, channel_skew_s)
+    refuses = bool(options and options.refuse_declarations)
+    judge = TypeJudge(loaded, scan_error, channel_skew_s, refuses)
     hosted = None if hosting is None else _hosted(hosting, judge, options)
     with located(network.sources[0] if network.sources else ""), one_thread():
         result = study(network, judge, hosted, outages, progress or (lambda stage, share: None))

@@ -8,17 +8,18 @@ import numpy as np
 from msgspec.structs import asdict, replace
 
 from pnpcert.certification.certificate import Certificate, DeviceResult, ScanRecord
-from pnpcert.certification.findings import stiff_source_notes
+from pnpcert.certification.findings import scan_warnings, stiff_source_notes
 from pnpcert.certification.proof import Proof
+from pnpcert.certification.records import Verdict
 from pnpcert.certification.synthesis_record import Change, Conflict, SynthesisRecord, Tolerance
 from pnpcert.certification.verdict import certify, scan_fields
 from pnpcert.core import as_text
 from pnpcert.core.bands import Band, union
 from pnpcert.core.matrices import is_identity
-from pnpcert.core.spectrum import distinct_names
+from pnpcert.core.spectrum import Spectrum, distinct_names
 from pnpcert.core.standard import Standard, stretches
 from pnpcert.documents.standard_file import Loaded, standard_bytes
-from pnpcert.estimation.stiff_source import stiff_source
+from pnpcert.estimation.stiff_source import StiffSource, stiff_source
 from pnpcert.synthesis.refusal import Refusal
 
 if TYPE_CHECKING:
@@ -27,6 +28,11 @@ if TYPE_CHECKING:
 # Charging takes strength with the square of the frequency where m is not I. From this multiple of
 # the nominal frequency up, that is more than the formers of a usual grid give.
 _CHARGING_PREVAILS = 5.0
+# What a candidate that could not be proved still tells of a type.
+_OF_A_TRIAL = (
+    "unresolved_hz", "rescan_hz", "settling_scan_error", "critical_scr", "critical_hz", "partial",
+    "partial_scr",
+)  # fmt: skip
 
 
 class Trial(NamedTuple):
@@ -44,7 +50,11 @@ class Trial(NamedTuple):
 
 def all_stable_alone(job: "SynthesisJob") -> bool:
     points = (point for device in job.devices for point in device.points)
-    return all(stiff_source(point, job.scan_error).is_good for point in points)
+    return all(_alone(job, point).is_good for point in points)
+
+
+def _alone(job: "SynthesisJob", point: Spectrum) -> StiffSource:
+    return stiff_source(point, job.scan_error, job.request.band_hz[1])
 
 
 def published(job: "SynthesisJob", trial: Trial, changes: list[Change] | None) -> Certificate:
@@ -78,9 +88,9 @@ def withheld(
     results, unstable = [], []
     for k, (device, name) in enumerate(zip(job.devices, distinct_names(job.devices), strict=True)):
         own = [each.band_hz for each in refusal.conflicts if name in each.types]
-        alone = [stiff_source(point, job.scan_error) for point in device.points]
-        doubts = [note for each in alone for note in stiff_source_notes(each)]
-        notes = trials[k].notes if trials else doubts[:1]
+        alone = [_alone(job, point) for point in device.points]
+        doubts = next(filter(None, map(stiff_source_notes, alone)), [])
+        notes = trials[k].notes if trials else doubts
         modes = [each for each in alone if each.status == "unstable"]
         if modes:
             hz = modes[0].hz or 0.0
@@ -88,16 +98,12 @@ def withheld(
             unstable.append(name)
             if not own:
                 conflicts.append(Conflict(band_hz=(hz, hz), types=[name], cause="unstable alone"))
+        warnings = [each for point in device.points for each in scan_warnings(point)]
+        fields: dict[str, Any] = {"rescan_hz": refusal.rescan_hz, "warnings": warnings}
+        fields |= {name: getattr(trials[k], name) for name in _OF_A_TRIAL} if trials else {}
+        verdict: Verdict = "fail" if own or modes else "inconclusive"
         results.append(
-            DeviceResult(
-                **scans[k],
-                verdict="fail" if own or modes else "inconclusive",
-                violations_hz=own,
-                unresolved_hz=trials[k].unresolved_hz if trials else [],
-                rescan_hz=trials[k].rescan_hz if trials else refusal.rescan_hz,
-                settling_scan_error=trials[k].settling_scan_error if trials else None,
-                notes=notes,
-            )
+            DeviceResult(**scans[k], **fields, verdict=verdict, violations_hz=own, notes=notes)
         )
     if unstable:
         message = "No standard exists."

@@ -9,6 +9,7 @@ from pnpcert.api.verifying_certificates import verify_certificate
 from pnpcert.certification import proof as proofs
 from pnpcert.certification.certificate import Certificate, ScanRecord
 from pnpcert.certification.comparison import record_differences
+from pnpcert.certification.findings import DECLARATION_REFUSED
 from pnpcert.certification.records import closed
 from pnpcert.certification.verdict import require_nominal, scan_fields
 from pnpcert.core import as_text, files
@@ -18,12 +19,16 @@ from pnpcert.criterion.lines import line_margin
 from pnpcert.documents import standard_file
 from pnpcert.documents.envelope import opened_document
 from pnpcert.scans.reader import read_scan
-from pnpcert.version import __version__
 
 __all__ = ["Verification", "verify"]
 
 
-def verify(path: files.PathLike, standard: Standard | files.PathLike | None = None) -> Verification:
+def verify(
+    path: files.PathLike,
+    standard: Standard | files.PathLike | None = None,
+    *,
+    refuse_declarations: bool = False,
+) -> Verification:
     """Recompute a stored standard, certificate or proof, with no solver.
 
     Args:
@@ -32,6 +37,8 @@ def verify(path: files.PathLike, standard: Standard | files.PathLike | None = No
         standard: The standard that a certificate must be for, whatever its file is named. With
             it, a scan that is not there is no error: the rest is rechecked, and `verified` is
             False. By default, the standard is the one that the certificate names.
+        refuse_declarations: Whether it is a problem that a certificate rests on somebody's word
+            that a unit is stable alone.
 
     Raises:
         PnpcertError: If the file cannot be read, or, without `standard`, a file that it names.
@@ -52,7 +59,12 @@ def verify(path: files.PathLike, standard: Standard | files.PathLike | None = No
             if given:
                 raise PnpcertError("a proof says that no standard exists: verify it without --m")
             return _proof(files.typed(document, proofs.Proof), folder)
-        return verify_certificate(files.typed(document, Certificate), folder, given, published)
+        stored = files.typed(document, Certificate)
+        verification = verify_certificate(stored, folder, given, published)
+    if refuse_declarations:
+        declared = [each.name for each in stored.devices if each.is_declared]
+        verification.problems.extend(f"{name}: {DECLARATION_REFUSED}" for name in declared)
+    return verification
 
 
 def _standard(document: dict[str, Any], is_the_given_one: bool) -> Verification:
@@ -84,12 +96,12 @@ def _proof(proof: proofs.Proof, folder: Path) -> Verification:
     problems += scope_faults(proof.f0_hz, closed(proof.rx), proof.band_hz, proof.angle_spread_deg)
     if problems or not intervals:
         return Verification("proof", claim, problems or ["it holds no contradiction"])
-    devices, is_ours = [], proof.tool.version == __version__
+    devices = []
     for k, (record, scan) in enumerate(zip(proof.devices, scans, strict=True)):
         devices.append(device := read_scan(scan.path, record.options))
         require_nominal(device, proof.f0_hz, "the proof's")
         fresh = ScanRecord(**scan_fields(device, proof.f0_hz))
-        problems += record_differences(record, fresh, f"devices[{k}]", is_ours)
+        problems += record_differences(record, fresh, f"devices[{k}]", proof.tool.version)
     for each in proof.contradictions:
         place = as_text.hertz([each.interval_hz])
         problems += [f"at {place}: {flaw}" for flaw in proofs.flaws(each, proof, devices)]

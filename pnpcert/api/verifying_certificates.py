@@ -64,9 +64,9 @@ def _recheck(
 ) -> None:
     """Fill in `outcome` for a certificate of which no file at hand has changed."""
     assert stored.standard is not None
-    problems, is_ours = outcome.problems, stored.tool.version == __version__
+    problems, release = outcome.problems, stored.tool.version
     record = replace(loaded.record, sha256=stored.standard.sha256)
-    problems += record_differences(stored.standard, record, "standard", is_ours)
+    problems += record_differences(stored.standard, record, "standard", release)
     if stored.verdict != gravest(device.verdict for device in stored.devices):
         problems.append(f"its verdict is {stored.verdict.upper()}, which its devices do not give")
     results = []
@@ -80,8 +80,8 @@ def _recheck(
             problems += differences
         problems += (f"{result.name}: {each}" for each in contradictions(result, loaded.standard))
     assumptions = certify(results, *loaded, stored.scan_error, stored.channel_skew_s).assumptions
-    if is_ours and not problems:
-        problems += record_differences(stored.assumptions, assumptions, "assumptions", is_ours)
+    if release == __version__ and not problems:
+        problems += record_differences(stored.assumptions, assumptions, "assumptions", release)
     if stored.synthesis is not None:
         problems += (
             f"synthesis.{name} is not the standard's"
@@ -107,7 +107,7 @@ def _judged_again(
     if fresh.verdict == "error":
         return fresh, []
     return fresh, list(
-        device_differences(result, fresh, device, standard, f"devices[{k}]", is_ours)
+        device_differences(result, fresh, device, standard, f"devices[{k}]", stored.tool.version)
     )
 
 
@@ -139,7 +139,15 @@ def _describe(outcome: Verification, stored: Certificate, assumptions: list[str]
         "figures agree with one another."
     )
     if count := len(stored.devices) - len(outcome.missing):
-        done.append(f"The SHA-256, verdict and margin of {as_text.count(count, 'scan')}.")
+        done.append(
+            f"The SHA-256, verdict and margin of {as_text.count(count, 'scan')}, and the ground "
+            "for being stable alone."
+        )
+    if declared := [each.name for each in stored.devices if each.is_declared]:
+        left.append(
+            f"That {as_text.listed(declared, most=8)} settled on a stiff source: that is declared. "
+            "To accept no declaration, pass --refuse-declarations."
+        )
     if outcome.missing:
         left.append(
             f"The verdict, margins and strengths of {as_text.listed(outcome.missing, most=8)}: "

@@ -1,6 +1,6 @@
 """What a certificate assumes, in plain lines."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from pnpcert.certification.certificate import DeviceResult
 from pnpcert.core import as_text
@@ -9,9 +9,21 @@ from pnpcert.core.matrices import is_identity
 from pnpcert.core.reading import phrase
 from pnpcert.core.standard import Standard, stretches
 from pnpcert.estimation import thresholds
+from pnpcert.estimation.stiff_source import Ground
 
 SLOW_MODES_HZ = 1.0
 """A band that starts no higher leaves out only what a power-flow study covers."""
+
+_GROUNDS: dict[Ground, str] = {
+    "declared": "the user declares that {} ran on a stiff source, and settled. The scan could only "
+    "contradict that, by a plain unstable mode.",
+    "scanner": "the method of the scanner shows that {} settled on a stiff source: it cuts each "
+    "subsystem off, behind ideal sources. The scan could only contradict that, by a plain unstable "
+    "mode.",
+    "shape": "only the shape of the scan speaks for {} being stable alone on a stiff source. A "
+    "mode that lies beyond the scan, or that moves it by less than its error or "
+    f"{as_text.percent(thresholds.NEGLIGIBLE_ERROR)}, would not be seen.",
+}
 
 
 def assumptions(
@@ -27,14 +39,24 @@ def assumptions(
     ]
     if any(point.stiff_source.evidence == "scan" for point in points):
         lines += [
-            "Stiff source: a scanned device is stable alone on a stiff source. A mode that lies "
-            "beyond its scan, or that moves it by less than its error or "
-            f"{as_text.percent(thresholds.NEGLIGIBLE_ERROR)}, would not be seen.",
+            *grounds((each.name, ground) for each in devices for ground in each.grounds),
             "Samples: no resonance hides between them. One that moves fewer than two of them by "
             "more than the scan's error would not be seen.",
             _accuracy(scan_error, skew_s),
         ]
     return lines + _conventions(devices)
+
+
+def grounds(named: Iterable[tuple[str, Ground]]) -> list[str]:
+    """On which ground each named device is taken to be stable alone, where a scan stands for it."""
+    names: dict[Ground, dict[str, None]] = {}
+    for name, ground in named:
+        names.setdefault(ground, {})[name] = None
+    return [
+        f"Stiff source: {sentence.format(as_text.listed(list(names[ground]), most=4))}"
+        for ground, sentence in _GROUNDS.items()
+        if ground in names
+    ]
 
 
 def band_assumption(band: Band) -> str:

@@ -8,7 +8,7 @@ from pnpcert.certification.synthesis_record import SynthesisRecord
 from pnpcert.core.bands import Band
 from pnpcert.core.reading import Convention, ReadOptions
 from pnpcert.criterion.lines import LineMargin
-from pnpcert.estimation.stiff_source import StiffSource
+from pnpcert.estimation.stiff_source import Ground, StiffSource
 
 
 class PointResult(Record, frozen=True, kw_only=True):
@@ -33,6 +33,8 @@ class PointResult(Record, frozen=True, kw_only=True):
     reach_hz: OpenBand | None
     """For a passing model: how far beyond the band it holds."""
     notes: list[str]
+    left_out_hz: list[float] = []
+    """Each lone bad sample. It has no say in the fit, and its miss counts as error there."""
 
 
 class ScanRecord(Record, frozen=True, kw_only=True):
@@ -94,11 +96,32 @@ class DeviceResult(ScanRecord, frozen=True, kw_only=True):
     settling_scan_error: float | None = None
     """The declared error, as a share, that would settle whether it is stable alone."""
     required_scr: float | None = None
+    """The least short-circuit ratio at which this standard's multipliers admit the device."""
     strength: list[SegmentValue] | None = None
     """Per unit of its own rating. Only for an any-angle standard and a scan in per unit."""
     rating_mva: float | None = None
     voltage_kv: float | None = None
     identity: Identity | None = None
+    critical_scr: float | None = None
+    """The unit's own limit, whatever the multipliers: the highest 1/X at which it starts to
+    oscillate on the band, behind a line of the R/X range; or 0. It is an estimate."""
+    critical_hz: float | None = None
+    """The frequency at which it then oscillates."""
+    partial: bool = False
+    """True if the figures leave out a part of the band that the scan does not show, or hold only
+    if the device is stable alone, which is in doubt. There is then no `required_scr`."""
+    partial_scr: float | None = None
+    """With `partial`: the ratio that the standard's multipliers require on the rest of the band."""
+
+    @property
+    def grounds(self) -> list[Ground]:
+        """Those on which its operating points are judged to be stable alone, or not."""
+        return list(dict.fromkeys(point.stiff_source.named_ground for point in self.points))
+
+    @property
+    def is_declared(self) -> bool:
+        """Whether it rests on somebody's word that the unit is stable alone."""
+        return "declared" in self.grounds
 
 
 class StandardRecord(Scope, frozen=True, kw_only=True):

@@ -17,6 +17,7 @@ from pnpcert.certification.certificate import DeviceResult, PointResult, ScanRec
 from pnpcert.core.bands import union
 from pnpcert.core.spectrum import Device, Spectrum
 from pnpcert.core.standard import Standard
+from pnpcert.version import __version__
 
 EXACT = 1e-6
 FITTED = 0.01
@@ -31,6 +32,16 @@ _FITTED_FIGURES = {
     "strength": 1e-4,
     "required_scr": 1e-4,
     "stiff_source": 1e-4,
+    "critical_scr": 1e-4,
+    "critical_hz": 1e-4,
+    "partial_scr": 1e-4,
+}
+# Another release may have claimed less than this one does: a lower figure (-1) or a higher (+1).
+_CAUTIOUS_SIDE = {
+    "strength": -1,
+    "survives_gain_error": -1,
+    "survives_skew_s": -1,
+    "required_scr": 1,
 }
 _FITTED_BANDS = {"violations_hz", "unresolved_hz", "held_hz", "nonpassive_hz"}
 _SENTENCES = {"notes", "warnings", "hints"}
@@ -40,14 +51,16 @@ _NEVER_COMPARED = {"file", "message", "identity", "rescan_hz", "tightest_hz"}
 _COMPARED_APART = {"verdict", "margin", "worst_hz", "worst_angle_deg", "end_margin"}
 # What another release estimates, words or chooses differently.
 _OF_ONE_RELEASE = {*_FITTED_BANDS, *_SENTENCES, "stiff_source", "worst_point", "homotopy"}
-_OF_ONE_RELEASE |= {"reach_hz", "scan_format", "origin"}
+_OF_ONE_RELEASE |= {"reach_hz", "scan_format", "origin", "left_out_hz", "partial"}
+_OF_ONE_RELEASE |= {"settling_scan_error"}
 # An earlier release has none of these. Whichever a file does hold is compared in full.
 _ADDED_SINCE = {*_FITTED_FIGURES, "rating_mva", "voltage_kv", "issuer", "revision"}
 _NUMBER = re.compile(r"(\d+(?:\.\d+)?(?:e[-+]?\d+)?)")
 
 
-def record_differences(stored: object, fresh: object, where: str, is_ours: bool) -> Iterator[str]:
-    """Field by field. `is_ours` says that the stored record names this very release."""
+def record_differences(stored: object, fresh: object, where: str, release: str) -> Iterator[str]:
+    """Field by field, by the rule for the `release` that wrote the stored record."""
+    is_ours = release == __version__
     ignored = _NEVER_COMPARED | (set() if is_ours else _OF_ONE_RELEASE)
     if isinstance(stored, ScanRecord) and isinstance(fresh, ScanRecord):
         ignored |= _COMPARED_APART
@@ -59,7 +72,19 @@ def record_differences(stored: object, fresh: object, where: str, is_ours: bool)
     then, now = msgspec.to_builtins(stored), msgspec.to_builtins(fresh)
     if not is_ours:
         ignored |= {key for key in _ADDED_SINCE if then.get(key) in (None, [])}
+    if not is_ours and isinstance(stored, DeviceResult):
+        then |= {key: _raised(then[key], now[key], side) for key, side in _CAUTIOUS_SIDE.items()}
     yield from _differences(then, now, where, ignored, None)
+
+
+def _raised(stored: Any, fresh: Any, side: int) -> Any:
+    """A stored figure, or list of them by segment, with each cautious one set to today's."""
+    if isinstance(stored, list) and isinstance(fresh, list) and len(stored) == len(fresh):
+        pairs = zip(stored, fresh, strict=True)
+        return [a | {"value": _raised(a["value"], b["value"], side)} for a, b in pairs]
+    if isinstance(fresh, float) and (stored is None or side * (stored - fresh) > 0):
+        return fresh
+    return stored
 
 
 def _is_model(result: DeviceResult) -> bool:
@@ -72,16 +97,20 @@ def device_differences(
     device: Device | None,
     standard: Standard,
     where: str,
-    is_ours: bool,
+    release: str,
 ) -> Iterator[str]:
     """All but the verdicts. `device` is None where the scan could not be read."""
-    yield from record_differences(stored, fresh, where, is_ours)
+    yield from record_differences(stored, fresh, where, release)
     if device is None or not len(stored.points) == len(fresh.points) == len(device.points):
         return
     for k, (then, now, point) in enumerate(
         zip(stored.points, fresh.points, device.points, strict=True)
     ):
-        if not _margin_agrees(then, now, point, standard, is_ours):
+        said, found = then.stiff_source.ground, now.stiff_source.ground
+        # No release that named no ground could rest on a declaration.
+        if release != __version__ and said != found and (said or found == "declared"):
+            yield f"{where}.points[{k}] names the ground {said!r}, but it rests on {found!r}"
+        if not _margin_agrees(then, now, point, standard, release == first_release.VERSION):
             yield (
                 f"{where}.points[{k}].margin is {then.margin} at {then.worst_hz} Hz, "
                 f"but recomputing gives {now.margin} at {now.worst_hz} Hz"
@@ -89,16 +118,16 @@ def device_differences(
 
 
 def _margin_agrees(
-    stored: PointResult, fresh: PointResult, point: Spectrum, standard: Standard, is_ours: bool
+    stored: PointResult, fresh: PointResult, point: Spectrum, standard: Standard, is_first: bool
 ) -> bool:
     then, now = (stored.margin, stored.worst_hz), (fresh.margin, fresh.worst_hz)
     if all(_is_close(*pair, None) for pair in zip(then, now, strict=True)):
         return True
-    if not is_ours and standard.min_scr is None and point.model is None:
+    if is_first and standard.min_scr is None and point.model is None:
         return first_release.is_its_margin(*then, point, standard)
     if stored.margin is None or stored.worst_hz is None or fresh.margin is None:
         return False
-    if not is_ours and standard.min_scr is None:
+    if is_first and standard.min_scr is None:
         return first_release.is_its_model_margin(
             stored.margin, stored.worst_hz, point, standard, fresh.margin
         )

@@ -7,6 +7,7 @@ from pnpcert.certification.certificate import DeviceResult, PointResult
 from pnpcert.certification.comparison import EXACT, FITTED
 from pnpcert.certification.device_strength import defines_strength
 from pnpcert.certification.records import gravest, severity
+from pnpcert.core.reading import VOUCHING_FORMATS
 from pnpcert.core.standard import Standard, stretches
 
 
@@ -32,7 +33,28 @@ def contradictions(result: DeviceResult, standard: Standard) -> Iterator[str]:
     for values in (result.segment_margins, result.strength):
         if values and [(each.from_hz, each.to_hz) for each in values] != edges:
             yield "its segments are not the standard's"
+    yield from _of_grounds(result)
     yield from _of_strength(result, standard)
+
+
+def _of_grounds(result: DeviceResult) -> Iterator[str]:
+    findings = [point.stiff_source for point in result.points]
+    if result.verdict == "pass" and not all(each.is_good for each in findings):
+        yield "it passes, yet it is not taken to be stable alone"
+    options = result.options
+    is_declared = bool(options.stable_alone) and not options.refuse_declarations
+    possible = {
+        "eigenvalues": True,
+        "declared": not options.refuse_declarations,
+        "scanner": result.scan_format in (None, *VOUCHING_FORMATS),
+        "shape": not is_declared,
+    }
+    if not all(
+        possible[each.named_ground]
+        and (each.named_ground == "eigenvalues") != (each.evidence == "scan")
+        for each in findings
+    ):
+        yield "its ground for being stable alone does not agree with how its scan was read"
 
 
 def _can_pass(result: DeviceResult | PointResult) -> bool:
@@ -46,6 +68,12 @@ def _of_strength(result: DeviceResult, standard: Standard) -> Iterator[str]:
     known = [value for value in strengths if value is not None]
     implied = max(0.0, -min(known)) if known and len(known) == len(strengths) else None
     stated = result.required_scr
+    if result.partial:
+        if result.verdict == "pass":
+            yield "it passes, yet its figures are partial"
+        implied = None
+    elif result.partial_scr is not None:
+        yield "it has a ratio for a part of the band, yet its figures are not partial"
     if (stated is None) != (implied is None) or not math.isclose(
         stated or 0, implied or 0, rel_tol=EXACT
     ):

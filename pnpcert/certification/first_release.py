@@ -14,6 +14,7 @@ from pnpcert.core.spectrum import Spectrum
 from pnpcert.core.standard import Standard, stretches
 from pnpcert.criterion.angles import least_over_angles
 
+VERSION = "0.1.0"
 _EDGE_TOLERANCE = 1e-5
 _FEWEST_SAMPLES = 10
 # A model was sampled until it was straight to 5e-5, which moves a margin by a few times that.

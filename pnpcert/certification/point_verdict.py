@@ -14,6 +14,7 @@ from pnpcert.core.bands import union
 from pnpcert.core.spectrum import Spectrum
 from pnpcert.core.standard import Standard
 from pnpcert.criterion.margin import nonpassive_bands
+from pnpcert.estimation.scan_fit import left_out
 from pnpcert.estimation.stiff_source import stiff_source
 
 
@@ -27,7 +28,7 @@ def judge_point(
 ) -> tuple[PointResult, MarginCurve]:
     progress("testing the band", 0.0)
     point, curve = model_checks.sampled_margin_curve(point, standard, scan_error, skew_s)
-    alone = stiff_source(point, scan_error)
+    alone = stiff_source(point, scan_error, standard.band_hz[1])
     violations = curve.violations()
     unresolved = union(curve.where(curve.unresolved) + curve.missing)
     verdict: Verdict = "pass"
@@ -36,15 +37,18 @@ def judge_point(
     elif unresolved or not alone.is_good:
         verdict = "inconclusive"
 
-    notes = findings.stiff_source_notes(alone) if verdict != "fail" or not alone.doubt else []
+    notes = []
+    if verdict != "fail" or not alone.doubt:
+        notes += findings.stiff_source_notes(alone, is_only_doubt=not unresolved)
     notes += findings.isolated_violations(point, violations)
     rescan: list[float] = []
     if verdict == "inconclusive":
-        notes += findings.doubts(curve, point, standard.f0_hz, alone)
+        notes += findings.doubts(curve, point, standard.f0_hz)
         if point.model is None:
             rescan = rescan_frequencies(curve, point, standard, alone)
     reach = None
     if point.model is None:
+        notes += findings.rough_stretches(point, standard.band_hz)
         notes += findings.outside_the_band(point, standard)
     elif verdict == "pass" and not (scan_error or skew_s or standard.min_scr):
         progress("following the model beyond the band", 0.5)
@@ -76,5 +80,6 @@ def judge_point(
         stiff_source=alone,
         reach_hz=reach and opened(reach),
         notes=notes,
+        left_out_hz=list(left_out(point)),
     )
     return result, curve

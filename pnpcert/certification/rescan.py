@@ -11,11 +11,12 @@ from pnpcert.core.matrices import Array
 from pnpcert.core.spectrum import Spectrum, thinned
 from pnpcert.core.standard import Standard
 from pnpcert.estimation import thresholds
-from pnpcert.estimation.scan_fit import fit_of, is_suspect, spacing_at
+from pnpcert.estimation.poles import is_suspect, spacing_at
+from pnpcert.estimation.scan_fit import ScanFit, fit_of
 from pnpcert.estimation.spans import too_wide
 from pnpcert.estimation.stiff_source import StiffSource
 
-Cause = Literal["hole", "narrow", "dip", "within error", "known error", "sparse", "noise"]
+Cause = Literal["hole", "narrow", "dip", "within error", "known error", "sparse", "misfit", "noise"]
 
 PER_DECADE = 12
 """Where samples are missing: enough to fit a converter, and to leave no hole once rounded."""
@@ -32,13 +33,18 @@ def causes(curve: MarginCurve, point: Spectrum, f0_hz: float) -> dict[Cause, Arr
     # Whether a sample or a break at either end of the same interval is below zero.
     low = (curve.measured <= 0).any(axis=1)
     beside_low = np.isin(below, below[low])
+    fit = None if point.model else fit_of(point)
+    resonant = fit.free.poles[is_suspect(fit.free)].imag if fit else np.zeros(0)
+    has_resonance = np.isin(below, _samples_beside(hz, resonant)[0])
+    is_misfit = np.isin(below, hz[~fit.is_noise] if fit else [])
     tests: dict[Cause, Array] = {
-        "hole": blind & (too_wide(below, above, f0_hz) | (len(hz) < thresholds.FEWEST_SAMPLES)),
+        "hole": blind & (too_wide(below, above, f0_hz) | ~has_resonance),
         "narrow": blind,
         "within error": beside_low,
         "dip": (least <= 0) & (-least > least - slack),
         "known error": (error > 0) & ((slack + error > 0) | (error > least)),
         "sparse": spans.sparse[span] & (least > 0),
+        "misfit": is_misfit,
         "noise": np.ones(len(span), dtype=bool),
     }
     left, sorted_out = curve.unresolved, {}
@@ -59,28 +65,53 @@ def rescan_frequencies(
         wanted.append(filled((lo, hi))[1:-1])
     for lo, hi in curve.where(why["dip"]) if "dip" in why else []:
         wanted.append(rounded(np.array([(lo + hi) / 2]), (hi - lo) / 2))
-    if "sparse" in why:
-        ends = np.unique(_samples_beside(hz, curve.hz[why["sparse"]].mean(axis=1)), axis=1)
+    if too_few := [why[cause] for cause in why if cause in ("sparse", "misfit")]:
+        middles = curve.hz[np.any(too_few, axis=0)].mean(axis=1)
+        ends = np.unique(_samples_beside(hz, middles), axis=1)
         a, b = ends[:, thinned(ends.shape[1], MOST_ADDED // 2)]
         wanted += [rounded(a + (b - a) * share, (b - a) / 3) for share in (1 / 3, 2 / 3)]
-    fit = fit_of(point)
-    if fit is not None and ("narrow" in why or alone.doubt == "narrow"):
-        poles = fit.free.poles[is_suspect(fit.free)][: MOST_ADDED // 5]
-        for pole, spacing in zip(poles, spacing_at(hz, poles), strict=True):
-            offsets = spacing * np.array([-0.2, -0.05, 0, 0.05, 0.2])
-            wanted.append(rounded(pole.imag + offsets, np.maximum(np.abs(offsets), spacing / 40)))
-    if alone.doubt == "sparse" and alone.hz:
-        wanted.append(filled((alone.hz / 2, 2 * alone.hz))[1:-1])
-    if fit is None:
+    if (fit := fit_of(point)) is None:
         wanted.append(filled(standard.band_hz, 2 * thresholds.FEWEST_SAMPLES))
-    elif alone.doubt == "unexplained":
-        middles = rounded((hz[:-1] + hz[1:]) / 2, np.diff(hz) / 2)
-        if not fit.has_room:  # the model needs more samples in all
-            wanted.append(middles)
-        elif fit.needed_error > thresholds.PLAUSIBLE_ERROR:  # detail, and no mere bias
-            nearest = np.argsort(np.abs(middles - (alone.hz or 0)))
-            wanted.append(middles[nearest[:MOST_ADDED]])
+    elif "narrow" in why:
+        wanted.append(_around_resonances(fit))
+    wanted.append(to_settle(point, alone))
     return _acceptable(np.concatenate([[], *wanted]), hz, standard)
+
+
+def to_settle(point: Spectrum, alone: StiffSource) -> Array:
+    """The frequencies that would show whether a device is stable alone."""
+    hz, near = point.frequency_hz, alone.hz or 0.0
+    if alone.doubt is None or (fit := fit_of(point)) is None:
+        return np.zeros(0)
+    if alone.doubt == "narrow":
+        return _around_resonances(fit)
+    if alone.doubt == "sparse" and near:
+        return np.r_[filled((near / 2, 2 * near))[1:-1], _around_resonances(fit)]
+    if alone.doubt == "beyond":
+        return np.r_[filled((hz[-1], float(f"{1.5 * near:.2g}")))[1:], rounded(np.array([near]))]
+    if alone.doubt in ("slow", "end sample"):
+        return np.r_[_past_an_end(hz, at_the_top=near == hz[-1]), _around_resonances(fit)]
+    if alone.doubt == "unexplained":
+        middles = rounded((hz[:-1] + hz[1:]) / 2, np.diff(hz) / 2)
+        # A model that has no room needs more samples in all.
+        return middles[np.argsort(np.abs(middles - near))[: MOST_ADDED if fit.has_room else None]]
+    return np.zeros(0)
+
+
+def _around_resonances(fit: ScanFit) -> Array:
+    poles = fit.free.poles[is_suspect(fit.free)][: MOST_ADDED // 5]
+    spacing = spacing_at(fit.free.hz, poles)[:, None]
+    offsets = spacing * np.array([-0.2, -0.05, 0, 0.05, 0.2])
+    steps = np.maximum(np.abs(offsets), spacing / 40)
+    return rounded((poles.imag[:, None] + offsets).ravel(), steps.ravel())
+
+
+def _past_an_end(hz: Array, at_the_top: bool) -> Array:
+    """Three frequencies beyond one end of a scan, and three more in its step there."""
+    end, step = (hz[-1], hz[-2] - hz[-1]) if at_the_top else (hz[0], hz[1] - hz[0])
+    quarters = np.array([0.25, 0.5, 0.75])
+    beyond = end * (1 + quarters / 3 if at_the_top else quarters)
+    return np.r_[rounded(beyond, end / 20), rounded(end + step * quarters, abs(step) / 20)]
 
 
 def filled(band: Band, least: int = 4) -> Array:

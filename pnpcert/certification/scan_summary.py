@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from pnpcert.certification.findings import scan_warnings
 from pnpcert.certification.records import Record
 from pnpcert.core.bands import Band, bands
 from pnpcert.core.spectrum import Spectrum
 from pnpcert.criterion.margin import nonpassive_bands
-from pnpcert.estimation.scan_fit import distances, fit_of
+from pnpcert.estimation.scan_fit import fit_of
 from pnpcert.estimation.spans import too_wide
 from pnpcert.estimation.stiff_source import StiffSource, stiff_source
 
@@ -22,6 +23,7 @@ class ScanSummary(Record, frozen=True, kw_only=True):
     measured_error: float
     nonpassive_hz: list[Band]
     stiff_source: StiffSource
+    warnings: list[str]
 
 
 def summarize_scan(point: Spectrum, label: str, f0_hz: float) -> ScanSummary:
@@ -32,7 +34,7 @@ def summarize_scan(point: Spectrum, label: str, f0_hz: float) -> ScanSummary:
     gaps = too_wide(hz[:-1], hz[1:], f0_hz) | (width > 4 * beside) | (fit is None)
     noise = 0.0 if point.model else None
     if fit is not None:
-        noise = float(np.median(distances(fit.free.misfit)) / np.sqrt(fit.free.free_share))
+        noise = float(np.median(fit.free.miss) / np.sqrt(fit.free.free_share))
     return ScanSummary(
         label=label,
         samples=len(hz),
@@ -41,5 +43,6 @@ def summarize_scan(point: Spectrum, label: str, f0_hz: float) -> ScanSummary:
         noise=noise,
         measured_error=float(point.error.max()),
         nonpassive_hz=nonpassive_bands(hz, point.admittance),
-        stiff_source=stiff_source(point),
+        stiff_source=(alone := stiff_source(point)),
+        warnings=scan_warnings(point, alone),
     )

@@ -58,12 +58,24 @@ def judge(
     nonpassive = union([band for point in points for band in point.nonpassive_hz])
     not_held = [band for point in points for band in without(standard.band_hz, point.held_hz)]
     alone = [point.stiff_source for point in points]
-    has_strength = device.unit == "pu" and all(each.is_good for each in alone)
+    has_strength = device.unit == "pu" and all(each.may_be_good for each in alone)
     strength = figures.strengths(curves, standard) if has_strength else None
+    partial = any(each.doubt for each in alone) or not all(each.is_whole for each in curves)
+    partial_scr = figures.partial_scr(curves) if partial and strength else None
     violates, f0_hz = any(point.violations_hz for point in points), standard.f0_hz
-    required = figures.required_scr(strength)
+    required = None if partial else figures.required_scr(strength)
+    ratio = partial_scr if partial else required
+    own = None if ratio is None else max((each.own_limit for each in curves), key=lambda x: x.scr)
+    if own and ratio and verdict != "pass":
+        segment = min(curves, key=lambda each: each.least_strength).weakest_segment
+        notes += findings.strictness_notes(standard, segment, ratio, own.scr, nonpassive)
     warnings = _cable_warning(nonpassive, standard) + _slow_warning(device, standard, required)
     warnings += findings.declared_error_warning(alone)
+    warnings += [
+        f"{label}: {warning}" if len(points) > 1 else warning
+        for point, label, each in zip(device.points, device.labels, alone, strict=True)
+        for warning in findings.scan_warnings(point, each)
+    ]
     warnings += findings.rating_warning(device) if strength else []
     tightest = min(curves, key=lambda each: each.spare_error) if verdict == "pass" else None
     return DeviceResult(
@@ -94,6 +106,10 @@ def judge(
         strength=strength,
         rating_mva=device.rating_mva,
         voltage_kv=device.voltage_kv,
+        critical_scr=own and own.scr,
+        critical_hz=own and own.hz,
+        partial=partial,
+        partial_scr=partial_scr,
     )
 
 

@@ -62,6 +62,17 @@ def command(
         page.text(
             f"Repeated frequencies disagree by up to {as_text.percent(worst)}: kept as scan error."
         )
+    grounds = {point.stable_alone for point in merged.points}
+    if None in grounds and len(grounds) > 1:
+        page.text(
+            "Only some points are known to have settled on a stiff source, so the file says that "
+            "of none. If all did, convert again with --stable-alone."
+        )
+    elif "scanner" in grounds:
+        page.text(
+            "The scanner's method shows that the unit settled on a stiff source. The new file can "
+            "only declare that, so keep the original for an operator who refuses declarations."
+        )
     if (
         any(point.model for device in devices for point in device.points)
         and output.suffix != ".npz"

@@ -85,6 +85,12 @@ _READING = stacked(
         default=None,
         help="Declare that the unit has run on a stiff source and settled. The result says so.",
     ),
+    click.option(
+        "--refuse-declarations",
+        is_flag=True,
+        default=None,
+        help="Accept nobody's declaration that a unit is stable alone.",
+    ),
 )
 
 

@@ -17,7 +17,12 @@ from pnpcert.report.verification_text import verification_page
 @shared.standard_option(
     required=False, help="The standard that a certificate must be for. Its scan may then be absent."
 )
-def command(file: Path, standard: Path | None) -> int:
+@click.option(
+    "--refuse-declarations",
+    is_flag=True,
+    help="Exit 1 for a certificate that rests on a declaration that a unit is stable alone.",
+)
+def command(file: Path, standard: Path | None, refuse_declarations: bool) -> int:
     """Recheck a standard, a certificate or a proof, with no solver.
 
     Exit 0 means that the file is true to the files it names, whatever verdict it holds. Exit 1
@@ -29,7 +34,7 @@ def command(file: Path, standard: Path | None) -> int:
       pnpcert verify certificate.json --m standard.json
     """
     try:
-        verification = verify(file, standard)
+        verification = verify(file, standard, refuse_declarations=refuse_declarations)
     except PnpcertError as error:
         if isinstance(cause := error.__cause__, MissingFileError):
             verification_page("NOT RECHECKED", file, cause.verification).show()

@@ -5,6 +5,7 @@ from typing import Literal
 
 from pnpcert.core.matrices import Array
 from pnpcert.core.reading import Reading
+from pnpcert.core.spectrum import Settled
 
 
 @dataclass(frozen=True, eq=False)
@@ -13,7 +14,8 @@ class Multiport:
 
     `frequency_hz` (N) is in the rotating frame, rising and not negative. `admittance` is
     (N, 2P, 2P), with the d and q of `ports[k]` in rows and columns 2k and 2k + 1. `unit` and
-    `f0_hz` are None where nothing states them.
+    `f0_hz` are None where nothing states them. `stable_alone` says who vouches that it settled with
+    every port's voltage held.
     """
 
     frequency_hz: Array
@@ -22,3 +24,4 @@ class Multiport:
     unit: Literal["pu", "S"] | None
     f0_hz: float | None
     reading: Reading
+    stable_alone: Settled | None = None

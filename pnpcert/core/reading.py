@@ -17,6 +17,10 @@ ORIGINS: dict[Origin, str] = {
 }
 
 
+VOUCHING_FORMATS = ("ztool",)
+"""Their scanners cut each subsystem off behind ideal sources, and let it settle before a scan."""
+
+
 class ReadOptions(
     msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True, forbid_unknown_fields=True
 ):
@@ -77,6 +81,9 @@ class ReadOptions(
         True declares that the unit has run on a stiff source, at each scanned operating point, and
         settled. The certificate says so. False withdraws what a scanner's method would vouch for.
         Otherwise that method or the scan's own shape must show it.
+    refuse_declarations
+        True sets aside every such declaration, also in a file, a sidecar or a network file, and
+        refuses a certificate that rests on one.
     """
 
     f0_hz: Positive | None = None
@@ -101,6 +108,7 @@ class ReadOptions(
     variable: str | None = None
     side: Literal["device", "grid"] | None = None
     stable_alone: bool | None = None
+    refuse_declarations: bool | None = None
 
 
 class Convention(msgspec.Struct, frozen=True):

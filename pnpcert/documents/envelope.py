@@ -14,7 +14,7 @@ from pnpcert.core.errors import PnpcertError, located
 
 Document = TypeVar("Document", bound=Certificate | Proof)
 _NEWEST_VERSION = {"standard": 2, "network": 2, "certificate": 1, "proof": 1}
-_ONLY_WHERE_DEFINED = ("strength", "required_scr")
+_ONLY_WHERE_DEFINED = ("strength", "required_scr", "critical_scr", "critical_hz", "partial_scr")
 
 
 def opened_document(data: bytes, *kinds: str) -> dict[str, Any]:

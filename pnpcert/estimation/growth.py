@@ -30,11 +30,23 @@ def local_noise(model: Rational) -> Array:
     return np.sqrt(running_mean(model.squared_misfit) / model.free_share)
 
 
+def noise_beside(model: Rational) -> Array:
+    """The same, where a sample that is far off adds no more than those next to it bear out."""
+    squares = model.squared_misfit
+    beside = np.maximum(squares, np.maximum(np.r_[squares[1:], 0], np.r_[0, squares[:-1]]))
+    most = thresholds.CONTRAST**2 * beside
+    return np.sqrt(np.minimum(_around(squares), most[:, None]).mean(axis=1) / model.free_share)
+
+
 def leaves_only_noise(model: Rational) -> bool:
-    """Whether the misfit is white all along: that of one sample says little of the next."""
+    return bool(is_white(model).all())
+
+
+def is_white(model: Rational) -> Array:
+    """Around each sample: whether the misfit of one says little of the next."""
     width = 2 * thresholds.WINDOW  # a correlation needs more samples than a size does
     most = thresholds.MOST_CORRELATION * running_mean(model.squared_misfit, width)
-    return bool((_smooth_part(model, width) <= most + thresholds.NEGLIGIBLE_ERROR**2).all())
+    return _smooth_part(model, width) <= most + thresholds.NEGLIGIBLE_ERROR**2
 
 
 def _smooth_part(model: Rational, width: int) -> Array:
@@ -144,16 +156,18 @@ def _polished(model: Rational, constrain: Constraint) -> Rational:
     return model
 
 
-def grown(model: Rational, constrain: Constraint, reweigh: bool = True) -> Iterator[Rational]:
+def grown(
+    model: Rational, constrain: Constraint, reweigh: bool = True, most_poles: float = np.inf
+) -> Iterator[Rational]:
     """`model`, then each larger one that is significantly better than the one before."""
     while True:
         yield model
-        if is_exact(model):
+        if is_exact(model) or _leaves_only_roughness(model):
             return
         trial = weighed_by_scatter(model) if reweigh else model
         weights = trial.weights
         for attempt in range(_attempts(model)):
-            if not has_room(trial):
+            if not has_room(trial) or trial.order + 2 > most_poles:
                 return
             # A cluster of missed resonances looks like scatter, so later attempts heed that less.
             trial = _with_another_pair(_evened(trial) if attempt else trial, constrain)
@@ -162,6 +176,14 @@ def grown(model: Rational, constrain: Constraint, reweigh: bool = True) -> Itera
         else:
             return
         model = settled(trial.with_weights(weights), constrain) if attempt else trial
+
+
+def _leaves_only_roughness(model: Rational) -> bool:
+    """Whether all is met exactly but for rough stretches, which more poles would only chase."""
+    if usual_noise(model) > thresholds.EXACT:
+        return False
+    is_missed, is_rough = model.miss > thresholds.NEGLIGIBLE_ERROR, roughness(model) > 0
+    return bool(is_missed.any() and is_rough[is_missed].all())
 
 
 def _evened(model: Rational) -> Rational:

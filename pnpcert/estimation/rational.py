@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pnpcert.core.matrices import Array
+from pnpcert.core.matrices import Array, norm
 
 Constraint = Callable[[Array], Array]
 """Moves poles to where they are allowed to be."""
@@ -60,6 +60,11 @@ class Rational:
         """(N): the same, squared and summed over the entries."""
         return _squared(_as_real(self.misfit))
 
+    @cached_property
+    def miss(self) -> Array:
+        """(N): the norm of each sample's misfit."""
+        return distances(self.misfit)
+
     def with_poles(self, poles: Array) -> "Rational":
         return Rational(self.samples, self.weights, poles)
 
@@ -98,6 +103,14 @@ class Rational:
         spread = self._pole_spread[:, : len(self.poles)]
         return np.sqrt(self._variance * (spread**2).sum(axis=0))
 
+    def share_of(self, index: int) -> Array:
+        """(N): the size of one pole's own term, as a share of each sample."""
+        rows = [index]
+        if self.poles[index].imag > 0:
+            rows.append(len(self.poles) + int(np.count_nonzero(self.poles[:index].imag > 0)))
+        term = self._coefficients[:, rows] @ _basis(self.hz, self.poles[index : index + 1])[:-2]
+        return norm(as_matrices(term)) / self.samples.size
+
     @property
     def free_share(self) -> float:
         """The share of the noise that stays in the misfit; the model absorbs the rest."""
@@ -134,6 +147,15 @@ class Rational:
         sizes = np.sqrt(np.vecdot(slopes, slopes)) + 1e-150
         _, singular, axes = np.linalg.svd(np.linalg.qr(slopes.T / sizes, mode="r"))
         return axes / np.maximum(singular, _TINY)[:, None] / sizes
+
+
+def as_matrices(values: Array) -> Array:
+    return values.T.reshape(-1, 2, 2)
+
+
+def distances(misfit: Array) -> Array:
+    """The norm at each frequency."""
+    return norm(as_matrices(misfit))
 
 
 def _as_real(a: Array) -> Array:

@@ -1,14 +1,15 @@
 """The one estimate of a scan: a rational model, and the nearest model that could be certified.
 
-The *free* model has its poles wherever the samples put them. A model is *tame* if its poles are
-stable and the samples resolve each narrow one. Where the free model is tame and leaves only noise,
-there is no more to say. Otherwise the distance to the nearest tame model is the scan error that
-would have to be true for the device to be stable alone.
+The *free* model has its poles wherever the samples put them, but for those that only chase the
+scan's flaws. What it leaves unexplained is error at that frequency. A model is *tame* if its poles
+are stable and the samples resolve each narrow one. Where the free model is not, the distance to
+the nearest tame model is the further error that the scan must have if the device is stable alone.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice, takewhile
+from itertools import islice
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -16,30 +17,39 @@ import numpy as np
 from pnpcert.core.blas import one_thread
 from pnpcert.core.matrices import Array, determinant, norm
 from pnpcert.core.spectrum import Spectrum
-from pnpcert.estimation import growth, thresholds
-from pnpcert.estimation.rational import Rational, Samples
+from pnpcert.estimation import flaws, growth, thresholds
+from pnpcert.estimation.poles import is_narrow, is_unresolved, spacing_at
+from pnpcert.estimation.rational import Rational, Samples, distances
 
-_IGNORED = 1e-9
-"""The factor on the weight of a sample that is left out of the fit."""
+_NO_POLES = np.zeros(0, dtype=complex)
 
 
 @dataclass(frozen=True, eq=False)
 class ScanFit:
-    """Both models are of the admittance over `scale`."""
+    """Both models are of the admittance over `scale`. The arrays are by sample."""
 
     scale: float
     free: Rational
     tame: Rational
-    explained: bool
-    """Whether the free model leaves nothing but noise."""
-    needed_error: float
-    """The scan error that the tame model needs, where it exceeds the noise, the samples' known
-    errors and what is negligible; else zero."""
+    kept: Array
+    """False at each lone bad sample, which has no say in the models."""
+    rippled: Array
+    """True on a ripple that is faster than the samples."""
+    has_room: bool
+    """False if the model stopped growing for want of samples."""
+    needed: Array
+    """The scan error that the tame model needs, where it exceeds the free model's misfit, the
+    sample's known error and what is negligible; else zero."""
 
     @property
-    def has_room(self) -> bool:
-        """False if the model stopped growing for want of samples."""
-        return self.free.order + 2 <= len(self.free.hz) // thresholds.SAMPLES_PER_POLE
+    def needed_error(self) -> float:
+        return float(self.needed.max())
+
+    @property
+    def is_noise(self) -> Array:
+        """Where the misfit is scatter, which more samples would not lessen."""
+        beside_a_glitch = np.convolve(~self.kept, np.ones(3), "same") > 0
+        return growth.is_white(_mended(self.free, self.kept)) & ~self.rippled & ~beside_a_glitch
 
     def is_settled(self, scan_error: float) -> bool:
         """Whether the tame model is within a declared error."""
@@ -48,6 +58,12 @@ class ScanFit:
     def model(self, scan_error: float) -> Rational:
         """The model that stands for the device."""
         return self.tame if self.is_settled(scan_error) else self.free
+
+    @property
+    def least_error(self) -> Array:
+        """How far off the scan must be, if its device is stable alone."""
+        # A better stable model than the tame one is worth its search only if much is at stake.
+        return self.stable_miss if self.needed_error > thresholds.FAINT_MODE else self.needed
 
     @cached_property
     def stable_miss(self) -> Array:
@@ -78,36 +94,14 @@ def fit_of(point: Spectrum) -> ScanFit | None:
     return _FITS[point]
 
 
-def as_matrices(values: Array) -> Array:
-    return values.T.reshape(-1, 2, 2)
-
-
-def distances(misfit: Array) -> Array:
-    """The norm of each sample's misfit."""
-    return norm(as_matrices(misfit))
-
-
-def spacing_at(hz: Array, poles: Array) -> Array:
-    """The distance between the two samples beside each pole; zero beyond the scan."""
-    return np.concatenate([[0], np.diff(hz), [0]])[np.searchsorted(hz, poles.imag)]
-
-
-def is_narrow(model: Rational) -> Array:
-    """For each pole: whether its resonance fits between two samples."""
-    return 2 * np.abs(model.poles.real) < spacing_at(model.hz, model.poles)
-
-
-def is_unresolved(model: Rational) -> Array:
-    """For each pole: whether it is narrow, and the samples do not fix its damping."""
-    narrow = is_narrow(model)
-    if not narrow.any():
-        return narrow
-    return narrow & (np.abs(model.poles.real) < thresholds.RESOLVED * model.damping_error())
-
-
-def is_suspect(free: Rational) -> Array:
-    """For each pole: whether it is a narrow resonance that is not shown to be stable."""
-    return is_unresolved(free) | (is_narrow(free) & (free.poles.real > 0))
+def left_out(point: Spectrum) -> dict[float, float]:
+    """The frequency of each sample that has no say in the fit, and the share by which it is off."""
+    fit = None if point.model else fit_of(point)
+    if fit is None:
+        return {}
+    return dict(
+        zip(fit.free.hz[~fit.kept].tolist(), fit.free.miss[~fit.kept].tolist(), strict=True)
+    )
 
 
 def _is_unfounded(model: Rational, free: Rational) -> Array:
@@ -130,44 +124,47 @@ def _fitted(point: Spectrum) -> ScanFit:
     y = point.admittance / scale
     size = np.maximum(norm(y), 1e-9)
     samples = Samples(point.frequency_hz, y.reshape(-1, 4).T.copy(), size)
-    no_poles = np.zeros(0, dtype=complex)
-    *_, largest = growth.grown(Rational(samples, 1 / size, no_poles), growth.anywhere)
-    free, kept = _without_glitches(largest)
-    noise = growth.running_mean(free.squared_misfit * kept) / free.free_share
-    is_noise = growth.leaves_only_noise(free) and noise.max() < thresholds.MOST_NOISE**2
-    explained = bool(
-        free.squared_misfit[kept].max() < thresholds.NEGLIGIBLE_ERROR**2
-        or (is_noise and growth.has_room(largest))
-    )
-    if explained and _is_tame(free, free):
-        return ScanFit(scale, free, free, explained, 0.0)
+    *_, largest = growth.grown(Rational(samples, 1 / size, _NO_POLES), growth.anywhere)
+    free, kept, rippled = flaws.cleared(largest)
+    is_met = bool(free.miss[kept].max() < thresholds.NEGLIGIBLE_ERROR)
+    has_room = is_met or growth.has_room(largest)
+    if _is_tame(free, free):
+        return ScanFit(scale, free, free, kept, rippled, has_room, np.zeros(len(size)))
 
-    # Noise is no evidence for either model. A misfit that is not noise counts in full.
-    noise *= explained
+    # What the free model leaves is no evidence for either model.
+    noise = growth.running_mean(free.squared_misfit * kept) / free.free_share
     # An error that is negligible beside Y may still be all of Y's weaker direction.
     weaker = thresholds.PLAUSIBLE_ERROR * np.abs(determinant(y)) / size**2
     forgiven = np.maximum(
         np.clip(weaker, thresholds.EXACT, thresholds.NEGLIGIBLE_ERROR), point.error
     )
 
-    def needed_error(model: Rational) -> float:
-        if explained and not growth.is_better(_mended(free, kept), _mended(model, kept)):
-            return 0.0
-        miss = distances(model.misfit - explained * free.misfit)
+    def needed(model: Rational) -> Array:
+        if not growth.is_better(_mended(free, kept), _mended(model, kept)):
+            return np.zeros(len(size))
+        miss = distances(model.misfit - free.misfit)
         # The miss adds to the noise in the misfit: it stands out where it is the larger of the two.
         stands_out = growth.running_mean(model.squared_misfit * kept) - noise > noise
         counts = kept & stands_out & (miss > np.maximum(np.sqrt(noise), forgiven))
-        return float(miss[counts].max(initial=0.0))
+        return counts * np.minimum(miss, model.miss)
 
-    tame = _tamed(free, free)
-    if needed_error(tame):
-        # A stable model of a higher order could imitate a weak unstable pole, and is no evidence.
-        even = _evenly_weighed(free)
-        regrown = growth.grown(even.with_poles(no_poles), growth.stable, reweigh=False)
-        rivals = takewhile(lambda model: model.order <= free.order, regrown)
-        others = [_tamed(even, free), *(each for each in rivals if _is_tame(each, free))]
-        tame = simplest_of_the_nearest({each: needed_error(each) for each in (tame, *others)})
-    return ScanFit(scale, free, tame, explained, needed_error(tame))
+    misses: dict[Rational, float] = {}
+    for model in _tame_models(free):
+        misses[model] = float(needed(model).max())
+        if not misses[model]:
+            break
+    tame = simplest_of_the_nearest(misses)
+    return ScanFit(scale, free, tame, kept, rippled, has_room, needed(tame))
+
+
+def _tame_models(free: Rational) -> Iterator[Rational]:
+    """The likeliest first. One of a higher order could imitate a weak unstable pole."""
+    yield _tamed(free, free)
+    even = _evenly_weighed(free)
+    yield _tamed(even, free)
+    for model in growth.grown(even.with_poles(_NO_POLES), growth.stable, False, free.order):
+        if _is_tame(model, free):
+            yield model
 
 
 def simplest_of_the_nearest(misses: dict[Rational, float]) -> Rational:
@@ -180,27 +177,6 @@ def _evenly_weighed(model: Rational) -> Rational:
     """The model with no sample trusted beyond what any scan can be."""
     most = 1 / (model.samples.size * thresholds.NEGLIGIBLE_ERROR)
     return model.with_weights(np.minimum(model.weights, most))
-
-
-def _without_glitches(model: Rational) -> tuple[Rational, Array]:
-    """The model without the poles that serve one sample alone, and the samples that it keeps.
-
-    A resonance moves the neighbours too. A lone bad sample stays in the misfit, as error.
-    """
-    kept = np.ones(len(model.hz), dtype=bool)
-    if not is_narrow(model).any():
-        return model, kept
-    model = growth.weighed_by_scatter(model)
-    for pole in model.poles[is_narrow(model)]:
-        is_beside = np.arange(len(kept)) == np.abs(model.hz - pole.imag).argmin()
-        others = np.delete(model.poles, np.abs(model.poles - pole).argmin())
-        simpler = Rational(model.samples, model.weights * np.where(is_beside, _IGNORED, 1), others)
-        if simpler.order:
-            simpler = min(simpler, simpler.moved(growth.anywhere, True), key=lambda m: m.cost)
-        # The weights make the noise of one sample cost about one.
-        if simpler.cost - model.cost < thresholds.SIGNIFICANT:
-            model, kept = simpler, kept & ~is_beside
-    return model, kept
 
 
 def _mended(model: Rational, kept: Array) -> Rational:

@@ -12,7 +12,8 @@ from pnpcert.core.matrices import line_impedance, norm
 from pnpcert.core.spectrum import Spectrum
 from pnpcert.criterion.eigenloci import axis_crossings, eigenloci
 from pnpcert.estimation import thresholds
-from pnpcert.estimation.scan_fit import as_matrices, fit_of
+from pnpcert.estimation.rational import as_matrices
+from pnpcert.estimation.scan_fit import fit_of
 
 
 def slow_limit(point: Spectrum, rx: float, f0_hz: float, below_hz: float | None = None) -> float:

@@ -25,8 +25,10 @@ from pnpcert.core.statespace import around, merged
 from pnpcert.core.straight_pieces import StraightPieces, straight_pieces
 from pnpcert.criterion.margin import ROUNDING
 from pnpcert.estimation import growth, thresholds
-from pnpcert.estimation.rational import Rational
-from pnpcert.estimation.scan_fit import as_matrices, distances, fit_of, is_unresolved
+from pnpcert.estimation.poles import is_unresolved
+from pnpcert.estimation.rational import Rational, as_matrices
+from pnpcert.estimation.scan_fit import ScanFit, fit_of
+from pnpcert.estimation.stiff_source import is_plainly_unstable
 
 # A scan that stops this close to a band edge, relatively, reaches it but for printed digits.
 _EDGE_TOLERANCE = 1e-5
@@ -162,7 +164,7 @@ def sample_doubt(point: Spectrum, scan_error: float) -> tuple[Array, float]:
     fit = fit_of(point)
     if fit is None:
         return none, thresholds.PLAUSIBLE_ERROR
-    usual = growth.running_median(distances(fit.model(scan_error).misfit))
+    usual = growth.running_median(fit.model(scan_error).miss)
     bias = 0.0 if fit.is_settled(scan_error) else min(fit.needed_error, thresholds.PLAUSIBLE_ERROR)
     return thresholds.OUTLIER * usual / np.sqrt(fit.free.free_share), bias
 
@@ -191,7 +193,7 @@ def _of_scan(point: Spectrum, f0_hz: float, scan_error: float) -> Spans:
         pieces = StraightPieces(hz[ends], point.admittance[ends] / scale, ~all_of_them, none)
         return _assembled(pieces, scale, none, all_of_them, ends, all_of_them)
     model = fit.model(scan_error)
-    scatter = _scatter(model)
+    scatter = _scatter(fit, point.error, scan_error)
 
     def tolerance(f: Array) -> Array:
         of_noise = thresholds.STRAIGHT_BESIDE_NOISE * scatter[_sample_below(hz, f)]
@@ -204,7 +206,7 @@ def _of_scan(point: Spectrum, f0_hz: float, scan_error: float) -> Spans:
     errors = thresholds.STANDARD_ERRORS * model.standard_error(nodes)
     errors = np.interp(pieces.hz, nodes, errors) / np.maximum(norm(pieces.y), 1e-150)
     errors = np.maximum(errors[:-1], errors[1:])
-    blind = too_wide(hz[:-1], hz[1:], f0_hz)
+    blind = too_wide(hz[:-1], hz[1:], f0_hz) | _leaps(point, model)
     blind[_sample_below(hz, model.poles[is_unresolved(model)].imag)] = True
     nearest = np.searchsorted(hz, pieces.hz)
     sample = np.where(hz[nearest] == pieces.hz, nearest, -1)
@@ -212,12 +214,26 @@ def _of_scan(point: Spectrum, f0_hz: float, scan_error: float) -> Spans:
     return _assembled(pieces, fit.scale, noise, blind[below], sample, errors > scatter[below])
 
 
-def _scatter(model: Rational) -> Array:
+def _leaps(point: Spectrum, model: Rational) -> Array:
+    """Where the scan changes by more than its size in one step, and no model bridges that well."""
+
+    def leaps(values: Array) -> Array:
+        size = norm(values)
+        return ~(norm(np.diff(values, axis=0)) <= np.minimum(size[:-1], size[1:]))
+
+    is_rough = growth.noise_beside(model) > thresholds.PLAUSIBLE_ERROR
+    with np.errstate(all="ignore"):
+        in_both = leaps(point.admittance) & leaps(inverse(point.admittance))
+    return in_both & (is_rough[:-1] | is_rough[1:])
+
+
+def _scatter(fit: ScanFit, error: Array, scan_error: float) -> Array:
     """Between each two samples: how far the truth may be from the model, going by the misfit."""
-    misfit = distances(model.misfit)
-    usual = np.sqrt(growth.running_mean(misfit**2) / model.free_share)
+    model = fit.model(scan_error)
     # The truth may also go through the very sample, however far off that is.
-    radius = np.maximum(thresholds.NOISE_FACTOR * usual, misfit)
+    radius = np.maximum(thresholds.NOISE_FACTOR * growth.noise_beside(model), model.miss)
+    if not fit.is_settled(scan_error) and not is_plainly_unstable(fit, error):
+        radius = np.maximum(radius, fit.least_error - np.maximum(error, scan_error))
     return np.maximum(radius[:-1], radius[1:])
 
 

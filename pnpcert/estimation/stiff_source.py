@@ -1,31 +1,33 @@
-"""Whether a device is stable alone on a stiff source, which the homotopy needs."""
+"""Whether a device is stable alone on a stiff source, which the homotopy needs, and on what ground.
 
+A model's eigenvalues decide it. If the unit is known to have settled on a stiff source, its scan
+may only object, to a mode that it shows plainly. Otherwise the scan's shape must show it, strictly.
+"""
+
+import math
 from typing import Literal
 
 import msgspec
 import numpy as np
+from msgspec.structs import replace
 
 from pnpcert.core.matrices import Array
 from pnpcert.core.spectrum import Spectrum
 from pnpcert.core.statespace import StateSpace
-from pnpcert.estimation import growth, thresholds
-from pnpcert.estimation.scan_fit import (
-    ScanFit,
-    distances,
-    fit_of,
-    is_narrow,
-    is_suspect,
-    is_unresolved,
-)
+from pnpcert.estimation import growth, poles, thresholds
+from pnpcert.estimation.scan_fit import ScanFit, fit_of
 
-Doubt = Literal["too short", "unexplained", "narrow", "sparse", "weak"]
-
-_ABSURD = 0.2
-"""No scan error as large as this is suggested. It changes a sentence, and no verdict."""
+Ground = Literal["eigenvalues", "declared", "scanner", "shape"]
+Doubt = Literal[
+    "too short", "unexplained", "narrow", "sparse", "weak", "end sample", "slow", "beyond"
+]
 
 
 class StiffSource(msgspec.Struct, frozen=True):
-    """The finding, with the mode behind it: its growth rate in 1/s and its frequency."""
+    """The finding, with the mode behind it: its growth rate in 1/s and its frequency.
+
+    With "assumed", a mode is one that the fit suggests, on too little evidence to block a pass.
+    """
 
     status: Literal["stable", "unstable", "marginal", "unresolved", "assumed"]
     evidence: Literal["eigenvalues", "scan"]
@@ -33,57 +35,204 @@ class StiffSource(msgspec.Struct, frozen=True):
     hz: float | None = None
     doubt: Doubt | None = None
     """Why it is unresolved: too few samples; no model explains them; a resonance is too narrow for
-    them; they are too sparse at an unstable pole; or a scan error could account for that pole."""
+    them; they are too sparse at an unstable pole; a scan error could account for that pole; the
+    first or last sample had to be left out; or a mode that may grow lies at the bottom of the scan,
+    or beyond its top."""
     settling_scan_error: float | None = None
     """The declared error, as a share, within which a stable model lies. With "assumed", the
     finding rests on that declaration."""
+    ground: Ground | None = None
+    """What it rests on: a model's eigenvalues; the user's declaration, or the scanner's method,
+    that the unit settled on a stiff source; or the shape of the scan alone. Releases before 0.3.0
+    named none."""
+    declaration_settles: bool = False
+    """Whether the doubt would go if the unit were declared to have settled on a stiff source."""
+
+    @property
+    def named_ground(self) -> Ground:
+        return self.ground or ("shape" if self.evidence == "scan" else "eigenvalues")
 
     @property
     def is_good(self) -> bool:
         return self.status in ("stable", "assumed")
 
+    @property
+    def may_be_good(self) -> bool:
+        return self.is_good or self.status == "unresolved"
 
-def stiff_source(point: Spectrum, scan_error: float = 0.0) -> StiffSource:
-    """By eigenvalues for a model. A scan that shows no unstable pole is "assumed" stable."""
+
+def stiff_source(point: Spectrum, scan_error: float = 0.0, top_hz: float = math.inf) -> StiffSource:
+    """The finding for a band that ends at `top_hz`. Above it, only evidence counts."""
     if point.model is not None:
         return _from_eigenvalues(point.model)
-    fit = fit_of(point)
+    ground: Ground = point.stable_alone or "shape"
+    fit, known = fit_of(point), np.maximum(point.error, scan_error)
+    if fit is not None and (objection := _objection(fit, point.error, scan_error)):
+        return replace(objection, ground=ground)
+    doubt = _doubt("too short") if fit is None else _doubt_of_shape(fit, known, top_hz)
+    if doubt and ground == "shape":
+        return replace(doubt, ground=ground, declaration_settles=True)
     if fit is None:
-        return StiffSource("unresolved", "scan", doubt="too short")
-    if fit.is_settled(scan_error):
-        needed = _rounded_up(fit.needed_error) if fit.needed_error else None
-        return StiffSource("assumed", "scan", settling_scan_error=needed)
-    free, needed = fit.free, _rounded_up(fit.needed_error) if fit.needed_error < _ABSURD else None
-    unresolved = is_unresolved(free)
-    if (unstable := np.flatnonzero((free.poles.real > 0) & ~unresolved)).size:
-        worst = max(unstable.tolist(), key=lambda k: _cost_if_stable(fit, k))
-        pole = complex(free.poles[worst])
-        mode = 2 * np.pi * pole.real, pole.imag
-        if fit.needed_error > thresholds.PLAUSIBLE_ERROR:
-            if not _is_well_sampled(point.frequency_hz, pole):
-                return StiffSource("unresolved", "scan", mode[0], abs(pole), "sparse")
-            if _no_stable_model_is_near(fit, scan_error + point.error):
-                return StiffSource("unstable", "scan", *mode)
-        if fit.explained and not is_narrow(free)[worst]:
-            return StiffSource("unresolved", "scan", *mode, "weak", needed)
-    if fit.explained and is_suspect(free).any():
-        hz = float(free.poles[is_suspect(free)][0].imag)
-        return StiffSource("unresolved", "scan", None, hz, "narrow", needed)
-    hz = float(free.hz[fit.tame.squared_misfit.argmax()])
-    return StiffSource("unresolved", "scan", None, hz, "unexplained", needed)
+        return StiffSource("assumed", "scan", ground=ground)
+    rests_on_error = ground == "shape" and 0 < fit.needed_error <= scan_error
+    return StiffSource(
+        "assumed",
+        "scan",
+        *_mode(_suggested(fit, scan_error)),
+        settling_scan_error=_rounded_up(fit.needed_error) if rests_on_error else None,
+        ground=ground,
+    )
 
 
-def _no_stable_model_is_near(fit: ScanFit, known_error: Array) -> bool:
-    """Whether every stable model misses by more than any plausible error, and the free one not."""
-    beyond = np.sqrt(growth.running_mean(np.maximum(fit.stable_miss - known_error, 0) ** 2))
-    own = np.sqrt(growth.running_mean(distances(fit.free.misfit) ** 2))
-    return bool((beyond > np.maximum(thresholds.PLAUSIBLE_ERROR, thresholds.CONTRAST * own)).any())
+def is_plainly_unstable(fit: ScanFit, known_error: Array) -> bool:
+    """Whether a well sampled unstable pole stands out of a clean scan by more than any error."""
+    pole = _evident_pole(fit, thresholds.PLAUSIBLE_ERROR)
+    if pole is None or not _is_well_sampled(fit.free.hz, pole):
+        return False
+    beyond = np.maximum(fit.stable_miss - known_error, 0)
+    if not poles.is_sharp(np.array(pole)) and beyond.max() <= thresholds.SMOOTH_ERROR:
+        return False
+    miss = np.sqrt(growth.running_mean(beyond**2))
+    return bool(((miss > thresholds.PLAUSIBLE_ERROR) & _is_clean(fit, miss)).any())
 
 
-def _cost_if_stable(fit: ScanFit, index: int) -> float:
-    poles = fit.free.poles.copy()
-    poles[index] = -poles[index].conjugate()
-    return fit.free.with_poles(poles).cost
+def _objection(fit: ScanFit, error: Array, scan_error: float) -> StiffSource | None:
+    """What stands against the device on any ground."""
+    pole = _evident_pole(fit, thresholds.FAINT_MODE)
+    if pole is None:
+        return None
+    if is_plainly_unstable(fit, error + scan_error):
+        return StiffSource("unstable", "scan", *_mode(pole))
+    if is_plainly_unstable(fit, error):
+        return _doubt("weak", pole)
+    free, noise = fit.free, growth.local_noise(fit.free)
+    if not poles.is_sharp(np.array(pole)) or pole.imag > free.hz[-1]:
+        return None
+    # Between sparse samples a stable model can imitate even a large mode, whose side they do fix.
+    if noise[np.abs(free.hz - pole.imag).argmin()] <= thresholds.CLEAN_ERROR and _large_resonance(
+        fit, (free.poles == pole) & poles.has_known_side(free)
+    ):
+        return _doubt("slow" if abs(pole) < free.hz[1] else "sparse", pole)
+    beyond = fit.stable_miss - error - scan_error
+    is_faint = (beyond > np.maximum(thresholds.CLEAN * noise, thresholds.FAINT_MODE)).any()
+    return _doubt("weak", pole, fit) if is_faint and _is_well_sampled(free.hz, pole) else None
+
+
+def _doubt_of_shape(fit: ScanFit, known: Array, top_hz: float) -> StiffSource | None:
+    """Why the scan by itself does not show that the device is stable alone."""
+    free, hz = fit.free, fit.free.hz
+    if (pole := _slow_pole(fit)) is not None:
+        return _doubt("slow", pole)
+    for end in (0, -1):
+        if not fit.kept[end] and free.miss[end] > known[end]:
+            return StiffSource("unresolved", "scan", None, float(hz[end]), "end sample")
+    if doubt := _doubt_of_poles(fit, fit.needed > known, top_hz):
+        return doubt
+    if (pole := _pole_beyond(fit)) is not None:
+        return _doubt("beyond", pole)
+    unexplained = _unexplained(fit, known) & (hz <= top_hz)
+    if unexplained.any() or not fit.has_room:
+        worst = (free.miss * (unexplained if unexplained.any() else fit.kept)).argmax()
+        return StiffSource("unresolved", "scan", None, float(hz[worst]), "unexplained")
+    return None
+
+
+def _doubt_of_poles(fit: ScanFit, missed: Array, top_hz: float) -> StiffSource | None:
+    """For a scan that the tame model misses at some samples: which poles it lacks."""
+    free = fit.free
+    if not (missed & ((free.hz <= top_hz) | _is_clean(fit, fit.needed))).any():
+        return None
+    # Above the band, a narrow resonance that seems to be stable is mere lack of evidence.
+    suspect = poles.is_suspect(free) & ((free.poles.imag <= top_hz) | (free.poles.real > 0))
+    pole = _evident_pole(fit, 0.0, must_be_known=bool(suspect.any()))
+    if pole is not None:
+        if fit.needed_error > thresholds.PLAUSIBLE_ERROR and not _is_well_sampled(free.hz, pole):
+            return StiffSource("unresolved", "scan", 2 * np.pi * pole.real, abs(pole), "sparse")
+        if abs(pole) < free.hz[1] and pole.imag:
+            return _doubt("slow", pole)
+        if 2 * pole.real >= poles.spacing_at(free.hz, np.array([pole]))[0]:
+            return _doubt("weak", pole, fit)
+    if not suspect.any():
+        return None
+    large = _large_resonance(fit, suspect)
+    doubt = _doubt("narrow", large) if large else _doubt("narrow", free.poles[suspect][0], fit)
+    return replace(doubt, growth_per_s=None)
+
+
+def _doubt(doubt: Doubt, pole: complex | None = None, fit: ScanFit | None = None) -> StiffSource:
+    """With the fit, it names the declared error that would settle it, if scans have as much."""
+    needed = fit.needed_error if fit and fit.needed_error < thresholds.SMOOTH_ERROR else None
+    return StiffSource("unresolved", "scan", *_mode(pole), doubt, needed and _rounded_up(needed))
+
+
+def _mode(pole: complex | None) -> tuple[float | None, float | None]:
+    return (None, None) if pole is None else (2 * np.pi * float(pole.real), float(pole.imag))
+
+
+def _evident_pole(fit: ScanFit, least_error: float, must_be_known: bool = False) -> complex | None:
+    """The resolved unstable pole that the scan can least do without, if it needs so much error."""
+    if fit.needed_error <= least_error:
+        return None
+    free = fit.free
+
+    def cost_if_stable(index: int) -> float:
+        mirrored = free.poles.copy()
+        mirrored[index] = -mirrored[index].conjugate()
+        return free.with_poles(mirrored).cost
+
+    is_resolved = poles.has_known_side(free) if must_be_known else ~poles.is_unresolved(free)
+    unstable = np.flatnonzero((free.poles.real > 0) & is_resolved).tolist()
+    return complex(free.poles[max(unstable, key=cost_if_stable)]) if unstable else None
+
+
+def _large_resonance(fit: ScanFit, among: Array) -> complex | None:
+    """The first of some poles that makes more of a sample than a plausible error."""
+    for index in np.flatnonzero(among & (fit.free.poles.imag > 0)).tolist():
+        if fit.free.share_of(index).max() > thresholds.PLAUSIBLE_ERROR:
+            return complex(fit.free.poles[index])
+    return None
+
+
+def _slow_pole(fit: ScanFit) -> complex | None:
+    """A resonance below the second sample that is not shown to be stable."""
+    free = fit.free
+    slow = (free.poles.imag > 0) & (np.abs(free.poles) < free.hz[1])
+    if not slow.any():
+        return None
+    return _large_resonance(fit, slow & ((free.poles.real > 0) | poles.is_unresolved(free)))
+
+
+def _pole_beyond(fit: ScanFit) -> complex | None:
+    """A resonance above the scan whose flank is enough to show that it is unstable."""
+    free = fit.free
+    above = (free.poles.imag > free.hz[-1]) & (free.poles.real > 0) & poles.is_sharp(free.poles)
+    if not above.any() or not growth.is_better(free, fit.tame):
+        return None
+    return _large_resonance(fit, above & poles.has_known_side(free))
+
+
+def _suggested(fit: ScanFit, scan_error: float) -> complex | None:
+    """An unstable mode for which there is evidence, though too little to block a pass."""
+    free = fit.free
+    if not (unstable := free.poles.real > 0).any():
+        return None
+    strong = _large_resonance(fit, unstable & poles.has_known_side(free)) or _slow_pole(fit)
+    return strong if strong and strong.real > 0 else _evident_pole(fit, scan_error, True)
+
+
+def _unexplained(fit: ScanFit, known: Array) -> Array:
+    """The samples at which the misfit is too large, or too sudden, to be sure that it is error."""
+    miss = fit.free.miss * fit.kept
+    is_large = growth.running_mean(miss**2) > thresholds.MOST_NOISE**2
+    is_sudden = miss > np.maximum(thresholds.OUTLIER * growth.running_median(miss), known)
+    return is_large | (is_sudden & (miss > thresholds.PLAUSIBLE_ERROR) & ~fit.rippled)
+
+
+def _is_clean(fit: ScanFit, miss: Array) -> Array:
+    """The samples around which the free model is accurate, and much more so than another."""
+    own = np.sqrt(growth.running_mean(fit.free.squared_misfit * fit.kept))
+    factor = np.where(own <= thresholds.CLEAN_ERROR, thresholds.CONTRAST, thresholds.CLEAN)
+    return miss > factor * own
 
 
 def _is_well_sampled(hz: Array, pole: complex) -> bool:
@@ -102,10 +251,11 @@ def _rounded_up(share: float) -> float:
 
 def _from_eigenvalues(model: StateSpace) -> StiffSource:
     if not len(model.poles):
-        return StiffSource("stable", "eigenvalues")
+        return StiffSource("stable", "eigenvalues", ground="eigenvalues")
     pole = complex(model.poles[model.poles.real.argmax()])
     rounding = 1e-12 * max(np.abs(model.poles).max(), 1e3)
     status: Literal["stable", "unstable", "marginal"] = (
         "stable" if pole.real < -rounding else "unstable" if pole.real > rounding else "marginal"
     )
-    return StiffSource(status, "eigenvalues", pole.real, abs(pole.imag) / (2 * np.pi))
+    hz = abs(pole.imag) / (2 * np.pi)
+    return StiffSource(status, "eigenvalues", pole.real, hz, ground="eigenvalues")

@@ -77,6 +77,10 @@ RESOLVED = 5.0
 """A resonance narrower than the sample spacing is known only if its damping is this many standard
 errors from zero. Its peak grows without bound as the damping vanishes."""
 
+RESOLVED_IF_LARGE = 15.0
+"""So many, if it moves a sample by more than a plausible error. It then also absorbs the weak modes
+beside it, which moved the damping of slow plant modes by up to eleven standard errors."""
+
 STRAIGHT = 5e-5
 """The model is evaluated at points between which it is this straight. That costs a tenth of a small
 sound margin."""
@@ -101,3 +105,24 @@ for the device. A gain step between two sweeps is then still settled by declarin
 PLAUSIBLE_ERROR = 0.015
 """Settled EMT scans miss a stable model by up to about 0.6%. A pole fails a device only if every
 stable model misses some WINDOW of its samples by more than this, in the root mean square."""
+
+SMOOTH_ERROR = 0.04
+"""Probes, delays and drift bend a whole scan by up to about 3%, and a broad unstable pole can
+imitate that. Such a pole fails a device only if every stable model misses by more than this."""
+
+RINGING = 0.7
+"""A mode rings if its damping ratio is within this of zero. Only then has it a peak."""
+
+CLEAN_ERROR = 0.01
+"""A scan is clean where the model meets it this closely, as it does a settled EMT scan."""
+
+FAINT_MODE = 0.005
+"""A ringing unstable mode that makes the stable models miss a clean scan by more than this is a
+doubt on any ground. Settled EMT scans hold no such mode, and it may grow too slowly to be seen."""
+
+CLEAN = 10.0
+"""A rougher scan is clean enough where the stable models miss it by this many times the misfit. On
+a bench, unstable poles lessen a rough stretch by up to about four times."""
+
+RIPPLE_PAIRS = 3
+"""So many doubtful resonances that overlap are a ripple, such as a delay makes, and no modes."""

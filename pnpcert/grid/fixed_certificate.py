@@ -13,7 +13,7 @@ from pnpcert.core.matrices import Array, rotated, rotation
 from pnpcert.core.spectrum import Device, Spectrum
 from pnpcert.core.statespace import StateSpace
 from pnpcert.grid.branches import Grid
-from pnpcert.grid.exact.doubts import unusable
+from pnpcert.grid.exact.doubts import about_stiff_sources, unusable
 from pnpcert.grid.exact.system import System
 from pnpcert.grid.modes import state_matrix
 from pnpcert.grid.nyquist import Progress
@@ -46,7 +46,7 @@ def fixed_certificate(
 
     grid, band = system.grid, system.band
     buses = sorted({device.bus for device in system.devices})
-    faults = [doubt.sentence for doubt in unusable(system)]
+    faults = [doubt.sentence for doubt in unusable(system) + about_stiff_sources(system)]
     if system.scanned_grids:
         faults.append("It is not sought for a network with a scanned grid in it.")
     if grid.buses > MOST_BUSES:

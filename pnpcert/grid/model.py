@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import connected_components
 from pnpcert.core.bands import Band
 from pnpcert.core.matrices import Array
 from pnpcert.core.reading import Reading
-from pnpcert.core.spectrum import Device
+from pnpcert.core.spectrum import Device, Settled
 from pnpcert.grid.approximations import Approximation
 from pnpcert.grid.branches import GROUND, Grid
 from pnpcert.grid.cases.tables import CaseTables
@@ -58,6 +58,7 @@ class PlacedMultiport(NamedTuple):
     admittance: Array
     """(N, 2P, 2P)."""
     reading: Reading | None = None
+    stable_alone: Settled | None = None
 
 
 class PlacedCase(NamedTuple):

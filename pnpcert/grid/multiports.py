@@ -35,6 +35,5 @@ def placed_multiport(
     rating = each.rating_mva or (float(stated.value) if stated else None)
     scales = [catalogue.scale(each.scan, scan.unit, rating, kv) for kv in voltages]
     turn = block_diag(*(np.sqrt(scales)[:, None, None] * rotation(angles)))
-    return PlacedMultiport(
-        each.scan, buses, scan.frequency_hz, turn @ scan.admittance @ turn.T, scan.reading
-    )
+    y = turn @ scan.admittance @ turn.T
+    return PlacedMultiport(each.scan, buses, scan.frequency_hz, y, scan.reading, scan.stable_alone)

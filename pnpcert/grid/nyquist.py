@@ -14,6 +14,7 @@ import numpy as np
 from pnpcert.certification.records import Record
 from pnpcert.core.bands import Band
 from pnpcert.core.matrices import Array
+from pnpcert.estimation.thresholds import NOISE_FACTOR
 from pnpcert.grid.branches import Grid
 from pnpcert.grid.exact import closeness, doubts, edges, modal
 from pnpcert.grid.exact.doubts import Doubt
@@ -56,6 +57,8 @@ class Nyquist(Record, frozen=True, kw_only=True):
     verdict: Stability
     band_hz: Band
     unstable_pairs: int | None
+    """The count on the band. Beside an inconclusive verdict it is an estimate, which stands against
+    half of the error that is allowed for, and says nothing of what lies outside the band."""
     critical_hz: float | None
     """An estimate: the fastest-growing mode, or else the slowest-decaying one that devices see."""
     critical_growth_per_s: float | None
@@ -76,6 +79,7 @@ class Count(NamedTuple):
     """The unstable pairs of modes on the band, and what casts doubt on that number."""
 
     pairs: int | None
+    """With doubts inside, it is given only if errors of the scans' usual size cannot change it."""
     inside: list[Doubt]
     """Doubts that a certificate for the band would settle."""
     other: list[Doubt]
@@ -84,12 +88,16 @@ class Count(NamedTuple):
     """Activity outside the band. It leaves a mode found inside the band unstable."""
     warnings: list[str]
     steps: Array | None
+    alone: list[Doubt] = []
+    """Parts that may be unstable alone. That could only add to the unstable modes."""
 
     @property
     def verdict(self) -> Stability:
         if self.inside or self.other:
             return "inconclusive"
-        return "unstable" if self.pairs else "inconclusive" if self.beyond else "stable"
+        return (
+            "unstable" if self.pairs else "inconclusive" if self.beyond or self.alone else "stable"
+        )
 
 
 def silent(stage: str, share: float) -> None:
@@ -105,9 +113,11 @@ def nyquist(
 
 
 def count_modes(system: System, progress: Progress = silent) -> Count:
+    alone, set_aside = doubts.about_stiff_sources(system), doubts.set_aside(system)
     if faults := doubts.unusable(system):
-        return Count(None, [], faults, [], [], None)
+        return Count(None, [], faults, [], set_aside, None, alone)
     beyond, warnings = doubts.above_the_band(system)
+    warnings += set_aside
     beyond += doubts.below_the_band(system)
     active, passive = edges.stretches(system)
     try:
@@ -116,20 +126,20 @@ def count_modes(system: System, progress: Progress = silent) -> Count:
         low, high = (edges.edge(system, hz, hz in np.ravel(passive)) for hz in system.band)
     except np.linalg.LinAlgError:
         fault = Doubt("The network's matrix is singular: a mode lies on the axis itself.")
-        return Count(None, [], [fault], beyond, warnings, None)
+        return Count(None, [], [fault], beyond, warnings, None, alone)
     inside = doubts.near_the_axis(system, track)
     other = [
         doubts.beyond_an_edge(system, k) for k, each in enumerate((low, high)) if not each.is_clear
     ]
     pairs = None
-    if not inside and track.phase is not None:
+    if track.phase is not None and (not inside or track.peak_gain < NOISE_FACTOR):
         gained = track.phase + (ends[1::2] - ends[::2]).sum()
         pairs = round((high.phase - low.phase - gained) / (2 * np.pi))
-        if pairs < 0:
+        if pairs < 0 and not inside:
             other.append(
                 Doubt("The count is negative: a device is unstable alone, or the band is short.")
             )
-    return Count(pairs, inside, other, beyond, warnings, track.steps)
+    return Count(pairs, inside, other, beyond, warnings, track.steps, alone)
 
 
 def described(
@@ -155,19 +165,21 @@ def described(
             system, hz, partial(progress, "Finding the margin")
         )
     warnings, critical = list(count.warnings), max(modes, key=_growth, default=None)
-    if count.pairs == 0 and not count.other and critical and critical.s.real > 0:
+    if count.pairs == 0 and not (count.inside or count.other) and critical and critical.s.real > 0:
         # The count is of crossings inside the band, and this mode came by another way.
         sentence = "A growing mode is estimated that did not cross inside the band: widen the band."
         count = count._replace(other=[Doubt(sentence)])
     if count.verdict == "unstable" and critical and critical.s.real <= 0:
         warnings.append("The growing modes were counted, but could not be located.")
         critical = None
-    open_doubts = count.inside + count.other + count.beyond
+    open_doubts = count.inside + count.other + count.alone + count.beyond
     verdict = count.verdict
-    pairs = None if verdict == "inconclusive" else count.pairs
+    pairs = count.pairs if count.pairs is not None and count.pairs >= 0 else None
     if verdict == "inconclusive" and any(mode.surely_grows for mode in modes):
-        verdict = "unstable"
-        warnings.append("A growing mode is located beyond doubt; how many grow is not known.")
+        verdict, pairs = "unstable", None
+        warnings.append(
+            "A growing mode is located beyond the scans' error; how many grow is not known."
+        )
     if verdict != "inconclusive":
         warnings, open_doubts = warnings + [doubt.sentence for doubt in open_doubts], []
     return Nyquist(

@@ -40,7 +40,10 @@ class Catalogue:
         return None if self.entry.base_kv is None else self.entry.base_kv**2
 
     def own_options(self, options: ReadOptions) -> ReadOptions:
-        return msgspec.structs.replace(self.options, **msgspec.to_builtins(options))
+        own = msgspec.to_builtins(options)
+        if self.options.refuse_declarations:  # no file overrules the operator in that
+            own.pop("refuse_declarations", None)
+        return msgspec.structs.replace(self.options, **own)
 
     def placed(self, each: DeviceEntry, bus: int) -> Placement:
         """The placement of one entry of "devices"."""

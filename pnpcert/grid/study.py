@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection
 from typing import Literal, NamedTuple
 
-from pnpcert.certification.assumptions import band_assumption
+from pnpcert.certification.assumptions import band_assumption, grounds
 from pnpcert.certification.records import Record, Tool
 from pnpcert.core.bands import Band
 from pnpcert.core.reading import Convention, Reading
@@ -11,6 +11,7 @@ from pnpcert.core.standard import Standard
 from pnpcert.grid.approximations import Approximation
 from pnpcert.grid.coverage import Outside, OutsideGroup, grouped, outside
 from pnpcert.grid.exact.closeness import Loci, eigenloci
+from pnpcert.grid.exact.doubts import findings_alone
 from pnpcert.grid.exact.modal import survey_frequencies
 from pnpcert.grid.fixed_certificate import FixedCertificate, Sharing, fixed_certificate
 from pnpcert.grid.model import Network
@@ -97,13 +98,14 @@ def study(
     if wanted.loci and count.steps is not None:
         hz = survey_frequencies(system, count.steps)
         loci = eigenloci(system, hz, lambda share: progress("Eigenloci", share))
+    alone = grounds((name, each.named_ground) for name, each in findings_alone(system))
     verdicts = {intact, *(outage.verdict for outage in after or [])}
     result = NetworkResult(
         verdict=next(each for each in _GRAVEST_FIRST if each in verdicts),
         nyquist=direct,
         certificate=fixed,
         outside=uncovered,
-        assumptions=_assumptions(steady, band, after or []),
+        assumptions=_assumptions(steady, band, after or []) + alone,
         intact_verdict=intact,
         outside_by_kind=None if uncovered is None else grouped(uncovered),
         outages=after,

@@ -15,7 +15,7 @@ def counted_on(
     """A band that stops short of an active device is trusted only if the wider one is stable."""
     system = steady.system(band, scan_error)
     count = count_modes(system, progress)
-    if not count.beyond or count.pairs:
+    if not count.beyond or (count.pairs and not count.inside):
         return system, count
     lo, hi = steady.widest_band
     wide = min(band[0], max(lo, SLOW_MODES_HZ)), max(band[1], hi)

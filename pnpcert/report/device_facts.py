@@ -4,6 +4,7 @@ from pnpcert.certification.certificate import Certificate, DeviceResult, Identit
 from pnpcert.certification.gates import Gate
 from pnpcert.core import as_text
 from pnpcert.core.reading import phrase
+from pnpcert.estimation.stiff_source import StiffSource
 from pnpcert.report import meaning
 from pnpcert.report.facts import Fact, conventions_text, margin_text, present, rescan_text, tally
 
@@ -29,6 +30,14 @@ def finding(gate: Gate, standard: StandardRecord | None = None) -> str:
         at_ratio = f" at a ratio of {standard.min_scr:g}" if standard and standard.min_scr else ""
         parts.append(f"survives a scan error of {percent}%{at_ratio}")
     return "; ".join(filter(None, parts))
+
+
+def alone_text(alone: StiffSource) -> str:
+    status = "assumed stable" if alone.status == "assumed" else alone.status
+    has_mode = not alone.is_good and alone.hz is not None
+    mode = f" at {as_text.number(alone.hz or 0)} Hz" if has_mode else ""
+    by = alone.named_ground if alone.is_good or alone.evidence != "scan" else "shape"
+    return f"{status}{mode}, by {meaning.GROUNDS[by]}"
 
 
 def identity_facts(result: DeviceResult) -> list[Fact]:
@@ -61,14 +70,19 @@ def main_facts(gate: Gate, certificate: Certificate, has_baseline: bool = False)
     )
     if result.verdict != "pass":
         lines += _shortfalls(result, standard)
-    elif len(result.points) > 1:
-        lines.append(("Points", f"all {len(result.points)} pass; tightest: {result.worst_point}"))
+    else:
+        every = f"all {len(result.points)} pass; tightest: {result.worst_point}"
+        lines += present(
+            ("Own limit", meaning.headline(result, standard) and meaning.own_limit(result)),
+            ("Points", len(result.points) > 1 and every),
+        )
     assumed = [
         phrase(name, each.value)
         for name, each in result.conventions.items()
         if each.origin == "assumed" and (name != "unit" or result.required_scr is not None)
     ]
     return lines + present(
+        ("Alone", {"declared", "scanner"} & {*result.grounds} and meaning.grounds(result)),
         ("Assumed", assumed and f"{', '.join(assumed)}: the file does not say"),
         *(("Note", note) for note in result.notes if not _is_aside(note, result)),
         *(("Warning", warning) for warning in result.warnings),
@@ -103,11 +117,18 @@ def _figures(result: DeviceResult, standard: StandardRecord | None) -> list[Fact
             f", counting the short-circuit ratio of {limit:g} that is allowed" if limit else ""
         )
         lines.append(("Margin", text + counted))
-    if result.required_scr and limit:
-        text = f"a short-circuit ratio above {meaning.ratio_text(result.required_scr, limit)}"
+    if (ratio := result.required_scr or result.partial_scr) and limit:
+        text = (
+            "this standard's multipliers ask for a short-circuit ratio above "
+            f"{meaning.ratio_text(ratio, limit)}"
+        )
         if result.verdict == "inconclusive":
             text = f"at worst, with all of the scan's error against it, {text}"
-        lines.append(("Needs", f"{text}; the standard allows {limit:g}"))
+        lines.append(("Required", f"{text}; the standard allows {limit:g}"))
+    if result.verdict != "pass":
+        lines += present(
+            ("Own limit", meaning.own_limit(result)), ("Partial", meaning.partial(result))
+        )
     return lines
 
 

@@ -13,6 +13,12 @@ NO_PROOF = (
     "It does not meet the standard. That is no proof of instability: "
     "a standard asks for more than any one grid does."
 )
+GROUNDS = {
+    "eigenvalues": "the model's eigenvalues",
+    "declared": "the user's declaration",
+    "scanner": "the scanner's method",
+    "shape": "the shape of the scan",
+}
 _UNIT_SUFFIXES = ("_hz", "_deg", "_mva", "_kv")
 
 
@@ -74,6 +80,29 @@ def _meaning_of_a_pass(result: DeviceResult, standard: StandardRecord) -> str:
     )
 
 
+def own_limit(result: DeviceResult) -> str | None:
+    if result.critical_scr is None:
+        return None
+    if result.critical_hz is None:
+        return "no line of the R/X range was found to make it oscillate on the band"
+    return (
+        f"whatever the multipliers, it starts to oscillate at a short-circuit ratio of about "
+        f"{rounded_up(result.critical_scr)}, near {result.critical_hz:.3g} Hz"
+    )
+
+
+def partial(result: DeviceResult) -> str | None:
+    if not result.partial or (result.margin is None and result.partial_scr is None):
+        return None
+    return "these figures speak only for what the scan shows, and for a unit that is stable alone"
+
+
+def grounds(result: DeviceResult) -> str:
+    """Why a device is taken to be stable alone."""
+    named = " and ".join(GROUNDS[ground] for ground in result.grounds)
+    return f"its stability on a stiff source rests on {named}"
+
+
 def robustness(result: DeviceResult, standard: StandardRecord | None) -> str | None:
     """How wrong the scan may be before a pass no longer stands.
 
@@ -116,5 +145,5 @@ def advise_command(result: DeviceResult, certificate: Certificate) -> str | None
         stem = name.rpartition("_")[0] if name.endswith(_UNIT_SUFFIXES) else name
         flag = f"--{stem.replace('_', '-')}"
         text = f"{value:.12g}" if isinstance(value, float) else str(value)
-        words += [flag] if value is True else [flag, text]
+        words += [flag] * value if isinstance(value, bool) else [flag, text]
     return shlex.join(words)

@@ -79,7 +79,10 @@ def verdict_facts(result: "NetworkResult") -> list[Fact]:
         angles = [device.angle_deg for device in result.devices]
         size += f", at the case's power flow: {max(angles) - min(angles):.3g} deg between devices"
     facts = [("Network", size)]
-    if direct.unstable_pairs:
+    if direct.unstable_pairs is not None and direct.verdict == "inconclusive":
+        pairs, band = as_text.count(direct.unstable_pairs, "pair"), as_text.hertz([direct.band_hz])
+        facts.append(("Counted", f"{pairs} of growing modes on {band}, but for the doubts below"))
+    elif direct.unstable_pairs:
         facts.append(("Unstable", as_text.count(direct.unstable_pairs, "pair") + " of modes"))
     if direct.critical_hz is not None:
         growth = f"{direct.critical_growth_per_s:+.3g}/s"

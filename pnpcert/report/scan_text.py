@@ -6,6 +6,7 @@ from pnpcert.certification.scan_summary import ScanSummary
 from pnpcert.core import as_text
 from pnpcert.core.reading import ORIGINS, Reading, phrase
 from pnpcert.core.spectrum import Device
+from pnpcert.report.device_facts import alone_text
 from pnpcert.report.facts import Fact
 from pnpcert.report.terminal import Page
 
@@ -39,7 +40,6 @@ def _conventions(device: Device, reading: Reading) -> list[list[str]]:
 
 
 def _facts(point: ScanSummary) -> list[Fact]:
-    stiff_source = point.stiff_source
     facts = [
         ("Band", f"{as_text.hertz([point.band_hz])}, {as_text.count(point.samples, 'sample')}"),
         ("Gaps", as_text.hertz(point.gaps_hz, most=12) if point.gaps_hz else "none"),
@@ -56,16 +56,5 @@ def _facts(point: ScanSummary) -> list[Fact]:
     ]
     if point.measured_error:
         facts.append(("Scan error", f"up to {as_text.percent(point.measured_error)}, measured"))
-    if stiff_source.status != "assumed":
-        mode = (
-            ""
-            if stiff_source.status == "stable"
-            else f" at {as_text.number(stiff_source.hz or 0)} Hz"
-        )
-        facts.append(
-            (
-                "Alone",
-                f"{stiff_source.status} on a stiff source{mode}, by its {stiff_source.evidence}",
-            )
-        )
-    return facts
+    facts.append(("Alone", f"on a stiff source: {alone_text(point.stiff_source)}"))
+    return facts + [("Warning", warning) for warning in point.warnings]

@@ -136,7 +136,7 @@ def certificate_page(certificate: Certificate, job: Job, verbose: bool = False) 
     is_brief = not verbose and (len(job.gates) > _DETAILED or record is not None)
     for gate in job.gates:
         result = gate.result
-        if record and not standard and not (result.notes or result.rescan_hz):
+        if record and not standard and not (result.notes or result.rescan_hz or result.warnings):
             continue
         if is_brief and gate.verdict == "pass":
             _add_brief_pass(page, gate, certificate, job.has_baseline)
@@ -167,7 +167,7 @@ def _add_brief_pass(page: Page, gate: Gate, certificate: Certificate, has_baseli
     moved = f". {device_facts.movement_text(gate)}" if has_baseline else ""
     page.heading("PASS", f"{_title(gate.result)}: {finding}{moved}")
     lines = device_facts.main_facts(gate, certificate)
-    page.facts(line for line in lines if line[0] in ("Assumed", "Note", "Warning"))
+    page.facts(line for line in lines if line[0] in ("Alone", "Assumed", "Note", "Warning"))
 
 
 def _add_device(

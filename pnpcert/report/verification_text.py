@@ -50,6 +50,7 @@ def _claims(result: DeviceResult, certificate: Certificate) -> list[Fact]:
             headline and certificate.standard and meaning.meaning(result, certificate.standard),
         ),
         ("Margin", result.margin is not None and facts.margin_text(result)),
+        ("Alone", result.verdict == "pass" and meaning.grounds(result)),
         ("Points", as_text.listed(labels, most=6)),
         *device_facts.identity_facts(result),
         ("Note", result.identity and device_facts.OWN_STATEMENT),

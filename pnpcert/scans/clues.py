@@ -132,20 +132,26 @@ class Clues:
             self.record(name, value, origin)
         return value
 
-    def stable_alone(self) -> Settled | None:
-        """Who vouches that the unit settled on a stiff source. A "no" from anyone prevails."""
-        stated, known = self._stated.get("stable_alone"), self._known.get("stable_alone")
-        said = (self.options.stable_alone, self.sidecar.stable_alone)
-        if stated == "no" or False in said:
-            if stated == "declared" or True in said:
+    def stable_alone(self, as_scanned: bool = True) -> Settled | None:
+        """Who vouches that the unit settled on a stiff source. A "no" from anyone prevails.
+
+        A scanner vouches only for the circuit `as_scanned`, in which it held every voltage.
+        """
+        stated = {"yes": True, "no": False, None: None}[self._stated.get("stable_alone")]
+        said = (stated, self.options.stable_alone, self.sidecar.stable_alone)
+        if False in said:
+            if True in said:
                 raise PnpcertError(
                     "stable_alone is both declared and denied, among the file, its sidecar and "
                     "the options: keep the one that is true"
                 )
             return None
-        if "scanner" in (stated, known):
+        if as_scanned and self._known.get("stable_alone"):
             return "scanner"
-        return "declared" if stated or True in said else None
+        if True in said and (self.options.refuse_declarations or self.sidecar.refuse_declarations):
+            self.note("The declaration that the unit is stable alone was refused.")
+            return None
+        return "declared" if True in said else None
 
     def record(self, name: str, value: Any, origin: Origin) -> None:
         """Where parts of a file differ, the record lists each value, under the weaker origin."""

@@ -117,7 +117,7 @@ def _from_samples(point: RawPoint, clues: Clues, left: Array, right: Array) -> S
         y,
         error=point.error,
         label=point.label,
-        stable_alone=clues.stable_alone(),
+        stable_alone=clues.stable_alone("dc" not in axes or clues.settle("dc") == "voltage"),
         **point.setpoint,
     )
     if (repeats := len(hz) - len(spectrum.frequency_hz)) > 0:

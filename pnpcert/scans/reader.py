@@ -77,8 +77,8 @@ def read_multiport(path: files.PathLike, options: ReadOptions | None = None) -> 
     with located(os.fspath(path)), np.errstate(all="ignore"):
         data, clues = _opened(path, options)
         hz, admittance, ports, unit = multiports.in_reference(_raw_points(data, clues), clues)
-        f0_hz = clues.settle("f0_hz")
-        return Multiport(hz, admittance, ports, unit, f0_hz, _reading(path, data, clues))
+        f0_hz, settled = clues.settle("f0_hz"), clues.stable_alone()
+        return Multiport(hz, admittance, ports, unit, f0_hz, _reading(path, data, clues), settled)
 
 
 def _opened(path: files.PathLike, options: ReadOptions | None) -> tuple[bytes, Clues]:

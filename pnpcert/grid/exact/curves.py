@@ -42,13 +42,14 @@ class Curve:
         spans = self.spans
         return in_sequences(spans.value(spans.containing(hz), hz) * spans.scale[0])
 
-    def radius(self, hz: Array, y: Array) -> Array:
-        """How far the truth may be from the estimated admittance `y`."""
+    def radius(self, hz: Array, y: Array, of_noise: float = 1.0) -> Array:
+        """How far the truth may be from the estimate `y`, with a share of the noise allowed for."""
         spans, scale = self.spans, self.spans.scale[0]
         span, size = spans.containing(hz), norm(y)
         # A bend of Z is one of Y times Y twice over.
         bend = spans.bend[span] * np.where(spans.in_z[span], size**2 / scale, scale)
-        return spans.bulge(span, hz) * bend + (spans.noise + spans.error)[span] * size
+        unknown = of_noise * spans.noise[span] + spans.error[span]
+        return spans.bulge(span, hz) * bend + unknown * size
 
     @cached_property
     def knots(self) -> tuple[Array, Array, Array]:

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pnpcert.certification.assumptions import SLOW_MODES_HZ
-from pnpcert.certification.findings import stiff_source_notes
-from pnpcert.certification.rescan import filled, rounded
+from pnpcert.certification.findings import scan_warnings, stiff_source_notes
+from pnpcert.certification.rescan import filled, rounded, to_settle
 from pnpcert.core import as_text
 from pnpcert.core.bands import Band, bands
 from pnpcert.core.matrices import Array
-from pnpcert.estimation.stiff_source import stiff_source
+from pnpcert.estimation.stiff_source import StiffSource, stiff_source
 from pnpcert.grid.exact.curves import Curve
 from pnpcert.grid.exact.system import System
 from pnpcert.grid.exact.tracking import Track
@@ -28,20 +28,29 @@ class Doubt(NamedTuple):
 
 
 def unusable(system: System) -> list[Doubt]:
-    """Why the scans allow no verdict on any network."""
+    """Why the scans allow no count on any network."""
     doubts = []
     for number, curve in enumerate(system.device_curves):
-        name = _name(system, number)
-        doubts += _holes(name, curve, system.band)
-        if not (alone := stiff_source(curve.point, system.scan_error)).is_good:
-            sentence = f"{name} may not be stable alone on a stiff source, which the count needs."
-            doubts.append(Doubt(" ".join([sentence, *stiff_source_notes(alone)])))
+        doubts += _holes(_name(system, number), curve, system.band)
+        if not _alone(system, curve).may_be_good:
+            doubts.append(_not_stable_alone(system, number))
     for part in system.scanned_grids:
         doubts += [
             doubt for curve in part.curves for doubt in _holes(part.name, curve, system.band)
         ][:1]
+    return doubts
+
+
+def about_stiff_sources(system: System) -> list[Doubt]:
+    """The parts that may have unstable modes of their own, which would add to the count."""
+    doubts = [
+        _not_stable_alone(system, number)
+        for number, curve in enumerate(system.device_curves)
+        if _alone(system, curve).status == "unresolved"
+    ]
+    for part in system.scanned_grids:
         own = [curve for (i, k), curve in zip(part.pairs, part.curves, strict=True) if i == k]
-        if len(part.active_hz) and not all(_is_stable_alone(c, system.scan_error) for c in own):
+        if len(part.active_hz) and not all(_alone(system, curve).is_good for curve in own):
             doubts.append(
                 Doubt(
                     f"{part.name} is not passive at {as_text.number(part.active_hz[0])} Hz, and "
@@ -51,8 +60,30 @@ def unusable(system: System) -> list[Doubt]:
     return doubts
 
 
-def _is_stable_alone(curve: Curve, scan_error: float) -> bool:
-    return stiff_source(curve.point, scan_error).is_good
+def _not_stable_alone(system: System, number: int) -> Doubt:
+    curve = system.device_curves[number]
+    name, alone = _name(system, number), _alone(system, curve)
+    sentence = f"{name} may not be stable alone on a stiff source, which the count needs."
+    wanted = to_settle(curve.point, alone).tolist()
+    return Doubt(" ".join([sentence, *stiff_source_notes(alone)]), wanted)
+
+
+def findings_alone(system: System) -> list[tuple[str, StiffSource]]:
+    """Each type's name, and whether it is stable alone."""
+    return [(_name(system, k), _alone(system, each)) for k, each in enumerate(system.device_curves)]
+
+
+def set_aside(system: System) -> list[str]:
+    """What the fits of the devices' scans left out."""
+    return [
+        f"{name}: {warning}"
+        for (name, alone), curve in zip(findings_alone(system), system.device_curves, strict=True)
+        for warning in scan_warnings(curve.point, alone)
+    ]
+
+
+def _alone(system: System, curve: Curve) -> StiffSource:
+    return stiff_source(curve.point, system.scan_error, system.band[1])
 
 
 def _name(system: System, curve: int) -> str:

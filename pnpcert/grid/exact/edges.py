@@ -49,12 +49,20 @@ def passive_phase(system: System, hz: Array) -> Array:
 
 
 def stand_ins(system: System, hz: Array) -> Array:
-    """The curves with each device replaced by an RL element, as large as it at the band's top."""
+    """The curves with each device replaced by an RL element, as large as it at the band's top.
+
+    At that top itself, a device that is capacitive there gets an RC element. Any passive element
+    will do, and from an inductive one the way would lead through a resonance of no meaning.
+    """
     top, f0, count = np.array(system.band[1:]), system.grid.f0_hz, len(system.device_curves)
     shape = in_sequences(element_admittance(_STAND_IN_RX, 1.0, np.r_[hz, top], f0))
-    sizes = norm(system.admittances(top)[0, :count]) / norm(shape[-1])
+    at_top = system.admittances(top)[0, :count]
+    sizes = norm(at_top) / norm(shape[-1])
     y = _with_passive_grids(system, system.admittances(hz))
     y[:, :count] = sizes[:, None, None] * shape[:-1, None]
+    if np.array_equal(hz, top):
+        capacitive = np.flatnonzero(np.trace(at_top, axis1=1, axis2=2).imag > 0)
+        y[:, capacitive] = y[:, capacitive].conj()
     return y
 
 

@@ -15,6 +15,8 @@ import numpy as np
 from pnpcert.core.matrices import Array
 from pnpcert.core.spectrum import thinned
 from pnpcert.core.statespace import merged
+from pnpcert.estimation.poles import spacing_at
+from pnpcert.estimation.thresholds import NOISE_FACTOR
 from pnpcert.grid.exact.barycentric import Barycentric, approximated
 from pnpcert.grid.exact.curves import Curve
 from pnpcert.grid.exact.factors import Factors, random_vectors, times
@@ -43,6 +45,11 @@ _UNCERTAIN = 0.25
 _SURE, _INSIDE = 4.0, 2.0
 """A mode surely grows if it is that many times its doubt from the axis, and that factor inside the
 band. Right of the axis a stable device's admittance is a mean of its values on it, so is known."""
+_WIDTHS_INSIDE, _SEEN_BY_SAMPLES = 10.0, 0.25
+"""The samples themselves show a mode that is that many times its growth rate inside the band, and
+grows by that share of their step: its phase then turns by at most 127 degrees in one. It grows if
+their whole misfit and known error, in the worst direction, could not stop that. Noise has eight
+directions at each sample, so this is about three standard deviations of one sample."""
 _SLOWEST = 0.02
 """A mode below the band is extrapolated. It counts if it grows by this share of its start."""
 _REAL_GUESSES = np.array([0.05, 0.15, 0.5, -1.0, -1.1, -1.25, -1.5, -2.0])
@@ -197,15 +204,10 @@ def _described(continued: _Continued, hz: Array, right: Array, left: Array) -> l
     lo, hi = system.band
     wanted = (hz.real <= hi) & (parts.sum(axis=1) >= _SEEN_BY_DEVICES)
     wanted &= np.abs(value / slope) <= _REPRODUCED * np.abs(hz)
-    # To first order, the most that the scans' own doubt could move each mode.
-    at = hz.real.clip(lo, hi)
-    radii = np.stack([curve.radius(at, curve.admittance(at)) for curve in system.curves], axis=1)
-    sizes = [
-        np.linalg.norm(each, axis=2) for each in (w[:, blocks.row_bus], v[:, blocks.column_bus])
-    ]
-    moved = (radii[:, blocks.curve] * system.scales * sizes[0] * sizes[1]).sum(axis=1) / np.abs(
-        whole
-    )
+    weights = system.scales / np.abs(whole)[:, None]
+    for each in (w[:, blocks.row_bus], v[:, blocks.column_bus]):
+        weights = weights * np.linalg.norm(each, axis=2)
+    moved = _moves(system, hz, weights, 1.0).sum(axis=1)
     wanted &= (moved <= _UNCERTAIN * np.abs(hz)) | (hz.imag < 0)
     in_band = np.abs(hz) >= lo
     seems_to_grow = -hz.imag > np.maximum(_SLOWEST * lo, _SURE * moved)
@@ -213,6 +215,10 @@ def _described(continued: _Continued, hz: Array, right: Array, left: Array) -> l
         wanted[k] = seems_to_grow[k] and not _is_drift(system, v[k])
     well_inside = (np.abs(hz) >= _INSIDE * lo) & (np.abs(hz) <= hi / _INSIDE)
     sure = well_inside & (-hz.imag > _SURE * (moved + np.abs(value / slope)))
+    usually_moved = np.linalg.norm(_moves(system, hz, weights, 1 / NOISE_FACTOR), axis=1)
+    is_near_the_axis = np.minimum(hz.real - lo, hi - hz.real) > _WIDTHS_INSIDE * -hz.imag
+    is_seen = is_near_the_axis & (-hz.imag > _SEEN_BY_SAMPLES * _spacing(system, hz))
+    sure |= is_seen & (-hz.imag > usually_moved + _SURE * np.abs(value / slope))
     oscillation = np.where(np.abs(hz.real) > _REAL * np.abs(hz), np.abs(hz.real), 0)
     return [
         FoundMode(
@@ -224,6 +230,21 @@ def _described(continued: _Continued, hz: Array, right: Array, left: Array) -> l
         )
         for k in np.flatnonzero(wanted)
     ]
+
+
+def _spacing(system: System, hz: Array) -> Array:
+    """The widest step of any scan at each mode."""
+    scans = (each.point.frequency_hz for each in system.curves if each.point.model is None)
+    return np.max([np.zeros(len(hz)), *(spacing_at(each, 1j * hz.real) for each in scans)], axis=0)
+
+
+def _moves(system: System, hz: Array, weights: Array, of_noise: float) -> Array:
+    """(modes, curves): to first order, the most that each curve's doubt could move each mode."""
+    at, curves = hz.real.clip(*system.band), system.curves
+    radii = np.stack([each.radius(at, each.admittance(at), of_noise) for each in curves], axis=1)
+    by_curve = np.zeros_like(radii)
+    np.add.at(by_curve.T, system.blocks.curve, weights.T)
+    return radii * by_curve
 
 
 def _is_drift(system: System, voltages: Array) -> bool:

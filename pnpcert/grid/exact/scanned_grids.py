@@ -30,8 +30,9 @@ class ScannedGrid:
             (i, k) for i in ports for k in ports if sizes[i, k] > _UNCOUPLED * sizes.max()
         ]
         self.bus_pairs = [(part.buses[i], part.buses[k]) for i, k in self.pairs]
+        hz, settled = part.frequency_hz, part.stable_alone
         self.curves = [
-            Curve(Spectrum(part.frequency_hz, blocks[:, i, k]), f0_hz, band, scan_error)
+            Curve(Spectrum(hz, blocks[:, i, k], stable_alone=settled), f0_hz, band, scan_error)
             for i, k in self.pairs
         ]
         self.numbers = first_curve + np.arange(len(self.pairs))

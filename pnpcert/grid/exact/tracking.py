@@ -33,6 +33,8 @@ class Track(NamedTuple):
     """(n, 2), in rising order."""
     doubtful: Array
     """For each step, whether the scans' uncertainty could put a mode on the axis there."""
+    peak_gain: float
+    """The most loop gain that was met on those steps: one over the share of it that would do."""
 
 
 def tracked(system: System, stretches: Sequence[Band], advance: Callable[[float], None]) -> Track:
@@ -64,7 +66,8 @@ def tracked(system: System, stretches: Sequence[Band], advance: Callable[[float]
         shares = shares[~accepted].repeat(2) / 2
     every = np.concatenate(kept)
     order = np.argsort(every[:, 0])
-    return Track(None if len(steps) else phase, every[order], np.concatenate(doubts)[order])
+    doubtful = np.concatenate(doubts)[order]
+    return Track(None if len(steps) else phase, every[order], doubtful, tracker.peak_gain)
 
 
 class _Tracker:
@@ -73,7 +76,7 @@ class _Tracker:
         self.walk = Walk(system.pattern)
         poles = system.grid.branch_poles / (2 * np.pi) - SHIFT * system.grid.f0_hz
         self.poles = KDTree(np.c_[poles.real, poles.imag])
-        self.in_doubt = False
+        self.in_doubt, self.peak_gain = False, 0.0
 
     def clears_branch_poles(self, steps: Array) -> Array:
         distance = self.poles.query(np.c_[np.zeros(len(steps)), steps.mean(axis=1)])[0]
@@ -105,6 +108,7 @@ class _Tracker:
             return good, ~clear
         own = np.stack([curve.radius(hz[1], curve.admittance(hz[1])) for curve in curves], axis=1)
         gain = self.loop.gain(factors, good[:, None] * own, GAIN)
+        self.peak_gain = max(self.peak_gain, float(np.nan_to_num(gain, nan=np.inf).max()))
         too_fine = good & ~clear & (change < _LEAST_CHANGE)
         self.in_doubt |= bool((too_fine | ~(gain < 1)).any())
         # Once the verdict is lost, a gain near one is no longer worth its steps.

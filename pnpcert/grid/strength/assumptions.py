@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from pnpcert.certification.assumptions import band_assumption
+from pnpcert.certification.assumptions import band_assumption, grounds
 from pnpcert.core import as_text
 from pnpcert.core.reading import phrase
 from pnpcert.core.standard import Standard
@@ -21,6 +21,7 @@ def assumptions(
         "points or between their spectra. No power flow is solved.",
         "Devices: each is stable alone on a stiff source, and no resonance hides between the "
         "samples of its scan.",
+        *grounds((each.name, ground) for each in types for ground in each.grounds),
     ]
     if certified := sorted({each.name for each in types if each.source == "certificate"}):
         lines.append(

@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from pnpcert.certification.certificate import DeviceResult, SegmentValue
+from pnpcert.certification.findings import DECLARATION_REFUSED
 from pnpcert.certification.verdict import judge
 from pnpcert.core import as_text, files
 from pnpcert.core.bands import union
@@ -30,6 +31,7 @@ class TypeJudge:
     loaded: Loaded
     scan_error: float = 0.0
     skew_s: float = 0.0
+    refuses_declarations: bool = False
 
     def of_scan(self, name: str, device: Device) -> TypeRecord:
         # A strength scales with the admittance, so a scan in siemens has one in siemens.
@@ -60,6 +62,8 @@ class TypeJudge:
                     "scan checked again with the same figures, or declare less"
                 )
             self._require_strengths(certificate.devices[0])
+            if self.refuses_declarations and certificate.devices[0].is_declared:
+                raise PnpcertError(DECLARATION_REFUSED)
             sha256 = files.sha256(files.read_bytes(path))
         return self._record(name, certificate.devices[0], "certificate", str(path), sha256, False)
 
@@ -77,7 +81,8 @@ class TypeJudge:
                 )
             return
         values = [each.value for each in result.strength if each.value is not None]
-        required = max(0.0, -min(values)) if len(values) == len(result.strength) > 0 else None
+        is_whole = len(values) == len(result.strength) > 0 and not result.partial
+        required = max(0.0, -min(values)) if is_whole else None
         if [(each.from_hz, each.to_hz) for each in result.strength] != self._edges:
             fault = "its strengths are not on the standard's segments"
         elif not all(map(math.isfinite, values)) or not _same(required, result.required_scr):
@@ -101,6 +106,12 @@ class TypeJudge:
     ) -> TypeRecord:
         status, notes = _alone(result)
         strength = [SegmentValue(from_hz=lo, to_hz=hi, value=None) for lo, hi in self._edges]
+        if result.partial_scr is not None and not in_siemens:
+            notes.append(
+                "Partial: as far as its scan shows, this standard requires a short-circuit ratio "
+                f"of {result.partial_scr:.2g} for it, and its own limit is "
+                f"{result.critical_scr or 0:.2g}."
+            )
         if status == "usable":
             strength = result.strength or strength
             if unknown := union([(s.from_hz, s.to_hz) for s in strength if s.value is None]):
@@ -130,6 +141,9 @@ class TypeJudge:
             unit="S" if in_siemens else "pu",
             required_scr=result.required_scr if status == "usable" and not in_siemens else None,
             conventions=result.conventions,
+            grounds=result.grounds,
+            critical_scr=None if in_siemens else result.critical_scr,
+            partial_scr=None if in_siemens else result.partial_scr,
             notes=notes + result.notes + result.warnings + result.hints,
         )
 

@@ -11,6 +11,7 @@ from pnpcert.certification.certificate import SegmentValue, StandardRecord
 from pnpcert.certification.records import Record, Tool
 from pnpcert.core.bands import Band
 from pnpcert.core.reading import Convention
+from pnpcert.estimation.stiff_source import Ground
 from pnpcert.grid.approximations import Approximation
 
 GridVerdict = Literal["certified", "not certified", "inconclusive"]
@@ -47,6 +48,11 @@ class TypeRecord(Record, frozen=True, kw_only=True):
     placements: int = 0
     rating_mva: float | None = None
     """Of all its placements together."""
+    grounds: list[Ground] = []
+    """On which its operating points are taken to be stable alone."""
+    critical_scr: float | None = None
+    partial_scr: float | None = None
+    """As in its certificate."""
 
 
 class Taker(Record, frozen=True, kw_only=True):

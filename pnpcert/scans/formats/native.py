@@ -137,9 +137,8 @@ def scan_bytes(device: Device, path: files.PathLike) -> bytes:
     facts |= {key: float(value) for key, value in rating.items() if value is not None}
     if device.name != Path(path).stem:
         facts["name"] = device.name
-    # A file has one ground for all of its points: the weakest that any of them has.
-    if None not in (grounds := {point.stable_alone for point in device.points}):
-        facts["stable_alone"] = "true" if "declared" in grounds else "scanner"
+    if all(point.stable_alone for point in device.points):
+        facts["stable_alone"] = "true"
     with located(path):
         return writer(device, facts | ({"assumed": " ".join(sorted(assumed))} if assumed else {}))
 

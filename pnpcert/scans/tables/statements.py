@@ -48,9 +48,8 @@ _CHOICES = {
     "frequency_frame": {"dq": "dq", "stationary": "stationary"},
 }
 _SETTLED = {
-    **dict.fromkeys(("true", "yes", "1", "1.0", "declared"), "declared"),
+    **dict.fromkeys(("true", "yes", "1", "1.0"), "yes"),
     **dict.fromkeys(("false", "no", "0", "0.0"), "no"),
-    "scanner": "scanner",
 }
 _NUMBER = re.compile(r"(?i)([+-]?\d+(?:[., ]\d+|\.)?(?:e[+-]?\d+)?)(?![\d.])\s*(khz|rad/s)?")
 # Conventions that a title or a comment gives in plain words.

@@ -159,8 +159,7 @@ def _recognise(names: Sequence[str], axes: Sequence[str] | None, clues: Clues) -
         )
     if is_scan or not (re.search(r"#z_(ac|dc|acdc)#", stem) or _all(_PLOTTED, names)):
         known["quantity"] = "admittance"
-    # The tool cuts each subsystem off behind ideal sources, and lets it settle before it scans.
-    # What it saves beside a plot may be any matrix, such as that of a closed loop.
+    # What the tool saves beside a plot may be any matrix, such as that of a closed loop.
     if is_scan or not _all(_PLOTTED, names):
         known["stable_alone"] = "scanner"
     if axes and "p" in axes:
