@@ -4,11 +4,12 @@ import os
 import platform
 import sys
 
-from benchmarks import network, soundness, speed, standards, strength
+from benchmarks import network, outside, soundness, speed, standards, strength
 
 PARTS = {
     "speed": speed.main,
     "soundness": soundness.main,
+    "outside": outside.main,
     "standards": standards.main,
     "strength": strength.main,
     "network": network.main,

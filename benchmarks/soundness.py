@@ -12,7 +12,7 @@ from pnpcert import Device, synthesize
 from pnpcert.certification.verdict import judge
 from pnpcert.models.droop import Droop
 from pnpcert.paper.region import boundary, stiff_source_limit
-from tests.support import field_trials, trials
+from tests.support import field_trials, plant_trials, trials
 from tests.support.devices import THREE, device, droop
 
 SEEDS = range(100, 110)
@@ -60,6 +60,14 @@ def field() -> None:
         _row(kind, truth, *(counts[kind, truth, each] for each in (*VERDICTS, "accused")))
 
 
+def plants() -> None:
+    """Plants with a delayed controller, half of them barely unstable, on three sets of samples."""
+    counts = _counted(plant_trials.plant_verdicts, 40)
+    _table("Samples", "Truth", "Pass", "Inconclusive", "Fail", "Wrongly unstable alone")
+    for grid, truth in product(plant_trials.GRIDS, ("stable", "unstable")):
+        _row(grid, truth, *(counts[grid, truth, each] for each in (*VERDICTS, "accused")))
+
+
 def noise() -> None:
     """Compliant units under their own standard, and a weak real pole at the top of a scan."""
     counts = _counted(field_trials.compliant_noisy_verdicts, 30)
@@ -101,5 +109,5 @@ def loaded() -> None:
 
 
 def main() -> None:
-    for part in (poor, noise, loaded, field):
+    for part in (plants, poor, noise, loaded, field):
         part()

@@ -7,7 +7,7 @@ import sys
 import tempfile
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
@@ -20,6 +20,7 @@ from pnpcert.models.catalogue import spectrum
 from pnpcert.models.droop import Droop
 from pnpcert.models.equations import settle
 from pnpcert.synthesis import cone_program
+from tests.support import outside
 from tests.support.devices import with_noise
 
 STANDARD = Path(__file__).parents[1] / "specs" / "three_segment.json"
@@ -94,6 +95,23 @@ def large_model(folder: Path) -> Path:
     return folder / "plant.npz"
 
 
+def pscad_scans(folder: Path) -> Iterator[tuple[str, Work, Work]]:
+    """Those of 576 samples that are at hand, each under a standard that was made for it."""
+    for k, (name, (file, options)) in enumerate(outside.PSCAD.items()):
+        if not (outside.FOLDER / file).is_file():
+            continue
+        device = pnpcert.read_scan(outside.FOLDER / file, options)
+        if len(device.points[0].frequency_hz) != 576:
+            continue
+        scan, standard = folder / f"pscad_{k}.h5", folder / f"pscad_{k}.json"
+        pnpcert.write(device, scan)
+        made = pnpcert.synthesize(device, rx=outside.RX, band_hz=(2, 1000), min_scr=3).standard
+        assert made is not None
+        pnpcert.write(made, standard)
+        ours = partial(process, *PNPCERT, "check", scan, "--m", standard)
+        yield name, ours, partial(process, *REFERENCE, "read", scan)
+
+
 def main() -> None:
     compileall.compile_dir(Path(pnpcert.__file__).parent, quiet=1)  # as an install does
     print("\n| Work | Time | Against | Ratio | Memory | Target |\n|---|---|---|---|---|---|")
@@ -141,6 +159,8 @@ def main() -> None:
         solve = partial(references.papers_program, point.frequency_hz, point.admittance)
         compare("`check`, one scan of 400 samples", *one, "1.6x", repeats=15)
         compare("`check`, one such scan with noise", *check_noisy(1, 400), "1.6x", repeats=15)
+        for title, ours, read in pscad_scans(folder):
+            compare(f"`check`, {title}", ours, read, "3x", repeats=15)
         compare("`check`, 1,000 noisy scans", *many, "40x, 300 MB", repeats=2)
         plant = partial(process, *PNPCERT, "check", large_model(folder), "--m", STANDARD)
         compare("`check`, a model of 494 states", plant, one[0], "", repeats=2)

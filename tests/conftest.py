@@ -5,11 +5,11 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 import json
 from dataclasses import dataclass
-from pathlib import Path
 
 import pytest
 
 from pnpcert.cli import main
+from tests.support import outside
 
 
 @dataclass
@@ -40,9 +40,6 @@ def run(capsys, tmp_path, monkeypatch):
 
 @pytest.fixture
 def outside_scans():
-    """Scans by other tools, whose licences keep them out of this repository."""
-    default = Path(__file__).resolve().parents[2] / "shared" / "scans"
-    folder = Path(os.environ.get("PNPCERT_OUTSIDE_SCANS", default))
-    if not folder.is_dir():
+    if not outside.FOLDER.is_dir():
         pytest.skip("no scans from other tools: set PNPCERT_OUTSIDE_SCANS")
-    return folder
+    return outside.FOLDER

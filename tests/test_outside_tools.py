@@ -1,12 +1,14 @@
 """Scans by Z-tool, motulator and others, against their known answers."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from pnpcert import ReadOptions, Spectrum, read_scan, read_standard, synthesize
-from tests.support.devices import SAMPLES, THREE_SEGMENT, droop, result
+from pnpcert import ReadOptions, Spectrum, network, read_scan, read_standard, synthesize
+from tests.support import outside
+from tests.support.devices import SAMPLES, THREE_SEGMENT, droop, passivity, result
 
 M = ("--m", THREE_SEGMENT)
 CONVERTER, GRID = (f"ztool/PSCAD_case#Y_AC#PCC-{k}#.txt" for k in (1, 2))
@@ -153,3 +155,112 @@ def test_layouts_hold_the_droop_inverter(outside_scans, name, options):
     base_ohm = 14.44 if found.unit == "S" else 1
     assert np.allclose(base_ohm * point.admittance, droop(point.frequency_hz).admittance, rtol=1e-5)
     assert result(found, outside_scans / "layouts/three_segment.json").verdict == "pass"
+
+
+@pytest.mark.parametrize("name", outside.PSCAD)
+def test_each_pscad_converter_gets_a_standard_just_above_its_own_limit(outside_scans, name):
+    file, options = outside.PSCAD[name]
+    scan = read_scan(outside_scans / file, options)
+    band = (outside.FROM_HZ, scan.points[0].frequency_hz[-1])
+    own = result(scan, passivity(band, outside.RX)).critical_scr
+    above, below = (
+        synthesize(scan, rx=outside.RX, band_hz=band, min_scr=factor * own)
+        for factor in (1.3, 0.85)
+    )
+    assert above.verdict == "pass" and below.standard is None
+    assert above.certificate.devices[0].grounds == ["shape" if "plain" in name else "scanner"]
+
+
+def test_ztool_vouches_only_for_the_dc_voltage_that_it_held(outside_scans):
+    grounds = [
+        read_scan(outside_scans / MMC, ReadOptions(dc=dc, refuse_declarations=True))
+        .points[0]
+        .stable_alone
+        for dc in ("voltage", "current")
+    ]
+    assert grounds == ["scanner", None]
+
+
+@pytest.mark.parametrize("flags", [(), ("--stable-alone",)])
+def test_the_measured_inverters_pass_and_their_rectifier_fails(run, outside_scans, flags):
+    bench = outside_scans / "measured"
+    scans = [bench / f"{name}.mat" for name in outside.ON_A_BENCH]
+    standard = ("--m", bench / "inverter_standard.json", "--f0", 400, "--unit", "S")
+    found = run("check", *scans, *standard, *flags, "--json", "-").json["devices"]
+    assert [(each["verdict"], round(each["margin"], 1)) for each in found] == [
+        ("pass", 0.2),
+        ("pass", 0.2),
+        ("fail", -0.7),
+    ]
+
+
+@pytest.mark.parametrize("name", ["inverter_a", "inverter_b"])
+def test_no_part_of_a_measured_inverters_scan_fails_it(outside_scans, name):
+    bench, rng = outside_scans / "measured", np.random.default_rng(0)
+    whole, verdicts = read_scan(bench / f"{name}.mat", outside.BENCH).points[0], []
+    for top in range(90, 100):
+        kept = np.r_[0, 1 + np.flatnonzero(rng.random(top) > 0.08)]
+        scan = Spectrum(whole.frequency_hz[kept], whole.admittance[kept], stable_alone=True)
+        verdicts.append(result(scan, bench / "inverter_standard.json").verdict)
+    assert "fail" not in verdicts and verdicts.count("pass") >= 8
+
+
+def test_the_laboratory_pairs(outside_scans):
+    stable, unstable = (
+        network(outside_scans / "measured" / f"pair_{name}.json").nyquist
+        for name in ("stable", "unstable")
+    )
+    assert stable.unstable_pairs == 0 and stable.verdict != "unstable"
+    assert unstable.verdict == "unstable" and unstable.critical_hz == pytest.approx(59, abs=1.5)
+
+
+@pytest.mark.parametrize(
+    ("name", "least", "hole"),
+    [
+        ("imtb_example", 0.6, (49, 51)),
+        ("battery_a", 0.4, (85, 150)),
+        ("battery_b", 0.4, (85, 150)),
+    ],
+)
+def test_a_scan_with_a_hole_gets_its_other_figures(outside_scans, name, least, hole):
+    scan = read_scan(outside_scans / "measured" / f"{name}.csv")
+    scope = passivity((2, 150), outside.RX)
+    judged = result(scan, replace(scope, f0_hz=scan.f0_hz, min_scr=1e4))
+    assert judged.verdict == "inconclusive" and judged.partial and judged.partial_scr > least
+    assert least < judged.critical_scr < 0.7 and hole in judged.unresolved_hz
+    assert any(hole[0] < hz < hole[1] for hz in judged.rescan_hz)
+
+
+def test_epris_follower_oscillates_where_it_does_in_time(outside_scans):
+    scan = read_scan(outside_scans / "measured" / "epri_follower.csv")
+    lossless, lossy = (
+        1 / result(scan, replace(passivity((1, 2000), (rx, rx)), f0_hz=60)).critical_scr
+        for rx in (0.05, 0.2)
+    )
+    # In time it starts at X = 0.62 to 0.64, behind a line whose R/X is not stated.
+    assert 0.58 < lossless < 0.62 and 0.64 < lossy < 0.68
+
+
+@pytest.mark.parametrize(
+    ("scan", "standard", "verdict", "said"),
+    [
+        ("slow-mode/plant", "slow-mode", "inconclusive", "at 1 Hz (103% off)"),
+        ("slow-mode/three_units", "slow-mode", "inconclusive", "at 1 Hz (20% off)"),
+        ("slow-mode/plant_log", "slow-mode", "fail", "not stable alone"),
+        ("slow-mode/delayed_controller", "slow-mode", "inconclusive", "samples below the band"),
+        ("suggested-error/plant", "slow-mode", "inconclusive", "samples below the band"),
+        ("narrow-mode/two_samples", "narrow-mode", "inconclusive", "Near 2.256 Hz"),
+        ("narrow-mode/one_sample_30pct", "narrow-mode", "pass", "at 4 Hz (30% off)"),
+        ("above-band/lcl", "above-band", "inconclusive", "near 1135 Hz"),
+        ("delay-ripple/plant", "slow-mode", "pass", ""),
+        ("cleaner-scan/clean", "slow-mode", "pass", ""),
+        ("cleaner-scan/noisy", "slow-mode", "pass", ""),
+    ],
+)
+def test_reported_plants(outside_scans, scan, standard, verdict, said):
+    folder = outside_scans.parent / "faults" / "devices"
+    if not folder.is_dir():
+        pytest.skip("no reported faults beside the scans")
+    judged = result(folder / f"{scan}.csv", folder / standard / "std.json")
+    assert judged.verdict == verdict and said in " ".join(judged.notes + judged.warnings)
+    assert judged.settling_scan_error is None

@@ -7,12 +7,22 @@ import pytest
 from tests.support import surface
 from tests.support.devices import ROOT
 
-RELEASED = json.loads((ROOT / "tests" / "frozen" / "surface_0.1.0.json").read_text())
+
+def released(part):
+    """Each name of one part of the surface, as each release had it."""
+    return pytest.mark.parametrize(
+        ("name", "released"),
+        [
+            pytest.param(name, then, id=f"{path.stem}-{name}")
+            for path in sorted((ROOT / "tests" / "frozen").glob("surface_*.json"))
+            for name, then in json.loads(path.read_text())[part].items()
+        ],
+    )
 
 
-@pytest.mark.parametrize("name", RELEASED["commands"])
-def test_every_released_command_keeps_its_arguments_and_flags(name):
-    released, today = RELEASED["commands"][name], surface.command_surface()[name]
+@released("commands")
+def test_every_released_command_keeps_its_arguments_and_flags(name, released):
+    today = surface.command_surface()[name]
     assert today["arguments"] == released["arguments"]
     for flag, was in released["flags"].items():
         now = today["flags"][flag]
@@ -24,9 +34,9 @@ def test_every_released_command_keeps_its_arguments_and_flags(name):
     assert now & set(released["flags"]) <= was and bool(now) <= bool(was)
 
 
-@pytest.mark.parametrize("name", RELEASED["python"])
-def test_every_released_name_keeps_its_parameters_and_attributes(name):
-    released, today = RELEASED["python"][name], surface.python_surface()[name]
+@released("python")
+def test_every_released_name_keeps_its_parameters_and_attributes(name, released):
+    today = surface.python_surface()[name]
     assert set(today["attributes"]) >= set(released["attributes"])
     positional = [each[0] for each in released["parameters"] if each[1] != "KEYWORD_ONLY"]
     now_positional = [each[0] for each in today["parameters"] if each[1] != "KEYWORD_ONLY"]
@@ -36,6 +46,6 @@ def test_every_released_name_keeps_its_parameters_and_attributes(name):
     assert now <= was
 
 
-@pytest.mark.parametrize("name", RELEASED["records"])
-def test_every_record_of_a_certificate_keeps_its_fields(name):
-    assert set(surface.record_fields()[name]) >= set(RELEASED["records"][name])
+@released("records")
+def test_every_record_of_a_certificate_keeps_its_fields(name, released):
+    assert set(surface.record_fields()[name]) >= set(released)

@@ -13,7 +13,7 @@ from pnpcert.core.errors import PnpcertError
 from pnpcert.core.matrices import EYE, Array, inverse, line_impedance, norm
 from pnpcert.core.spectrum import Device, Spectrum
 from pnpcert.core.standard import Standard
-from pnpcert.estimation.rational import as_matrices
+from pnpcert.estimation.local_curve import LocalCurve
 from pnpcert.estimation.scan_fit import fit_of
 from pnpcert.estimation.spans import spans_of
 
@@ -102,7 +102,7 @@ def _on(point: Spectrum, hz: Array, standard: Standard) -> tuple[Array, Array]:
     spans = spans_of(point, standard.f0_hz)
     span = spans.containing(hz)
     fit = fit_of(point)
-    y = as_matrices(fit.model(0.0).at(hz)) if fit else spans.value(span, hz)
+    y = LocalCurve(point, fit, 0.0).at(hz) if fit else spans.value(span, hz)
     y = y * spans.scale[0]
     unknown = spans.noise[span] + spans.error[span]
     return y, norm(y) * np.where(spans.blind[span], 1.0, np.minimum(unknown, 1.0))

@@ -12,7 +12,7 @@ from pnpcert.core.spectrum import Device, Spectrum
 from pnpcert.core.standard import Standard, stretches
 from pnpcert.criterion.margin import ROUNDING
 from pnpcert.estimation import thresholds
-from pnpcert.estimation.scan_fit import fit_of, left_out
+from pnpcert.estimation.scan_fit import left_out
 from pnpcert.estimation.stiff_source import Doubt, StiffSource
 
 USUAL_ADMITTANCE_PU = (0.2, 1000.0)
@@ -130,22 +130,24 @@ def scan_warnings(point: Spectrum, alone: StiffSource | None = None) -> list[str
     return warnings
 
 
-def rough_stretches(point: Spectrum, band: Band) -> list[str]:
-    if (fit := fit_of(point)) is None:
+def rough_stretches(curve: MarginCurve) -> list[str]:
+    noise = curve.spans.noise[curve.span] * ~curve.spans.blind[curve.span]
+    if not (is_rough := noise > thresholds.NOISE_FACTOR * thresholds.PLAUSIBLE_ERROR).any():
         return []
-    hz, miss = point.frequency_hz, fit.free.miss * fit.kept
-    is_rough = (miss > thresholds.PLAUSIBLE_ERROR) & (hz >= band[0]) & (hz <= band[1])
-    if not is_rough.any():
-        return []
-    where = as_text.hertz([(hz[is_rough][0], hz[is_rough][-1])])
+    ends = curve.hz[is_rough]
     return [
-        f"The fitted curve misses the scan by up to {as_text.percent(miss[is_rough].max())} within "
-        f"{where}. Each miss counts as error at its own frequency."
+        f"Within {as_text.hertz([(ends[0, 0], ends[-1, 1])])} the scan is rough. An error of up to "
+        f"{as_text.percent(noise.max())} is allowed for, only where it is that rough."
     ]
 
 
 def strictness_notes(
-    standard: Standard, segment: int, required: float, own: float, nonpassive: list[Band]
+    standard: Standard,
+    segment: int,
+    required: float,
+    own: float,
+    nonpassive: list[Band],
+    violations: list[Band],
 ) -> list[str]:
     """Why a segment requires a ratio far above the unit's own, and what the issuer could do."""
     if not standard.min_scr or required <= max(FAR_APART * own, standard.min_scr):
@@ -158,8 +160,10 @@ def strictness_notes(
             f"It is not passive on {as_text.hertz(active, most=3)}, and the multiplier on {where} "
             f"{demand}."
         )
+    elif any(a <= hi and b >= lo for a, b in violations):
+        cause = f"It is passive on {where}, but the multiplier there was made for other types."
     else:
-        cause = f"The multiplier on {where} does not suit it, or the scan's error is large there."
+        cause = f"On {where} the scan's error is large, and counts against it."
     return [
         f"The ratio that this standard requires is far above the unit's own limit. {cause} The "
         "operator could admit this type with `pnpcert synthesize --extend`, or judge the real grid "

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+from msgspec.structs import replace
 
 from pnpcert.certification import findings, model_checks
 from pnpcert.certification.certificate import PointResult
@@ -25,10 +26,12 @@ def judge_point(
     skew_s: float,
     label: str,
     progress: Callable[[str, float], None],
+    may_declare: bool = True,
 ) -> tuple[PointResult, MarginCurve]:
     progress("testing the band", 0.0)
     point, curve = model_checks.sampled_margin_curve(point, standard, scan_error, skew_s)
     alone = stiff_source(point, scan_error, standard.band_hz[1])
+    alone = replace(alone, declaration_settles=alone.declaration_settles and may_declare)
     violations = curve.violations()
     unresolved = union(curve.where(curve.unresolved) + curve.missing)
     verdict: Verdict = "pass"
@@ -48,7 +51,7 @@ def judge_point(
             rescan = rescan_frequencies(curve, point, standard, alone)
     reach = None
     if point.model is None:
-        notes += findings.rough_stretches(point, standard.band_hz)
+        notes += findings.rough_stretches(curve)
         notes += findings.outside_the_band(point, standard)
     elif verdict == "pass" and not (scan_error or skew_s or standard.min_scr):
         progress("following the model beyond the band", 0.5)

@@ -41,13 +41,14 @@ def judge(
     require_per_unit(device, standard)
     points: list[PointResult] = []
     curves = []
+    may_declare = not (device.reading and device.reading.options.refuse_declarations)
 
     def of_all(stage: str, share: float) -> None:
         if progress:
             progress(f"{device.name}: {stage}", (len(points) + share) / len(device.points))
 
     for point, label in zip(device.points, device.labels, strict=True):
-        result, curve = judge_point(point, standard, scan_error, skew_s, label, of_all)
+        result, curve = judge_point(point, standard, scan_error, skew_s, label, of_all, may_declare)
         points.append(result)
         curves.append(figures.of_curve(curve, standard))
     verdict = gravest(point.verdict for point in points)
@@ -62,13 +63,15 @@ def judge(
     strength = figures.strengths(curves, standard) if has_strength else None
     partial = any(each.doubt for each in alone) or not all(each.is_whole for each in curves)
     partial_scr = figures.partial_scr(curves) if partial and strength else None
-    violates, f0_hz = any(point.violations_hz for point in points), standard.f0_hz
+    violations, f0_hz = union([band for p in points for band in p.violations_hz]), standard.f0_hz
     required = None if partial else figures.required_scr(strength)
     ratio = partial_scr if partial else required
     own = None if ratio is None else max((each.own_limit for each in curves), key=lambda x: x.scr)
     if own and ratio and verdict != "pass":
         segment = min(curves, key=lambda each: each.least_strength).weakest_segment
-        notes += findings.strictness_notes(standard, segment, ratio, own.scr, nonpassive)
+        notes += findings.strictness_notes(
+            standard, segment, ratio, own.scr, nonpassive, violations
+        )
     warnings = _cable_warning(nonpassive, standard) + _slow_warning(device, standard, required)
     warnings += findings.declared_error_warning(alone)
     warnings += [
@@ -84,7 +87,7 @@ def judge(
         margin=least.margin,
         worst_hz=least.worst_hz,
         worst_point=worst.label,
-        violations_hz=union([band for point in points for band in point.violations_hz]),
+        violations_hz=violations,
         unresolved_hz=union([band for point in points for band in point.unresolved_hz]),
         held_hz=without(standard.band_hz, not_held),
         rescan_hz=sorted({hz for point in points for hz in point.rescan_hz}),
@@ -93,7 +96,7 @@ def judge(
         points=points,
         notes=notes,
         warnings=warnings,
-        hints=convention_hints(device, standard) if violates else physics_hints(device, f0_hz),
+        hints=convention_hints(device, standard) if violations else physics_hints(device, f0_hz),
         segment_margins=figures.segment_margins(curves, standard),
         survives_gain_error=tightest and tightest.spare_error + scan_error,
         survives_skew_s=tightest and min(each.spare_skew_s for each in curves) + skew_s,

@@ -30,12 +30,14 @@ def local_noise(model: Rational) -> Array:
     return np.sqrt(running_mean(model.squared_misfit) / model.free_share)
 
 
-def noise_beside(model: Rational) -> Array:
-    """The same, where a sample that is far off adds no more than those next to it bear out."""
-    squares = model.squared_misfit
-    beside = np.maximum(squares, np.maximum(np.r_[squares[1:], 0], np.r_[0, squares[:-1]]))
-    most = thresholds.CONTRAST**2 * beside
-    return np.sqrt(np.minimum(_around(squares), most[:, None]).mean(axis=1) / model.free_share)
+def noise_beside(misses: Array) -> Array:
+    """A root mean square around each sample, to which no far one adds more than those next to it.
+
+    So a glitch, or the edge of a rough stretch, costs the clean samples beside it nothing.
+    """
+    squares = np.concatenate([[0], misses**2, [0]])
+    most = thresholds.CONTRAST**2 * np.maximum(squares[1:-1], np.maximum(squares[2:], squares[:-2]))
+    return np.sqrt(np.minimum(_around(squares[1:-1]), most[:, None]).mean(axis=1))
 
 
 def leaves_only_noise(model: Rational) -> bool:

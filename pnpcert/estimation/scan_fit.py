@@ -77,7 +77,7 @@ class ScanFit:
             larger = islice(growth.grown(first, growth.stable, False), 1, thresholds.PATIENCE + 1)
             most = max(is_narrow(first).sum(), is_narrow(self.free).sum())
             models = [first, *(each for each in larger if is_narrow(each).sum() <= most)]
-        misses = (distances(each.misfit - self.free.misfit) for each in models)
+        misses = (distances(each.misfit - self.free.misfit) for each in [self.tame, *models])
         return min(misses, key=lambda miss: miss @ miss)
 
 

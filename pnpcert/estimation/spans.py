@@ -25,10 +25,8 @@ from pnpcert.core.statespace import around, merged
 from pnpcert.core.straight_pieces import StraightPieces, straight_pieces
 from pnpcert.criterion.margin import ROUNDING
 from pnpcert.estimation import growth, thresholds
-from pnpcert.estimation.poles import is_unresolved
-from pnpcert.estimation.rational import Rational, as_matrices
-from pnpcert.estimation.scan_fit import ScanFit, fit_of
-from pnpcert.estimation.stiff_source import is_plainly_unstable
+from pnpcert.estimation.local_curve import LocalCurve
+from pnpcert.estimation.scan_fit import fit_of
 
 # A scan that stops this close to a band edge, relatively, reaches it but for printed digits.
 _EDGE_TOLERANCE = 1e-5
@@ -192,49 +190,25 @@ def _of_scan(point: Spectrum, f0_hz: float, scan_error: float) -> Spans:
         none, all_of_them = np.zeros(len(ends) - 1), np.ones(len(ends) - 1, dtype=bool)
         pieces = StraightPieces(hz[ends], point.admittance[ends] / scale, ~all_of_them, none)
         return _assembled(pieces, scale, none, all_of_them, ends, all_of_them)
-    model = fit.model(scan_error)
-    scatter = _scatter(fit, point.error, scan_error)
+    curve = LocalCurve(point, fit, scan_error)
+    scatter = curve.scatter
 
     def tolerance(f: Array) -> Array:
         of_noise = thresholds.STRAIGHT_BESIDE_NOISE * scatter[_sample_below(hz, f)]
         return np.maximum(thresholds.STRAIGHT, of_noise)
 
-    nodes = merged(hz, around(2 * np.pi * model.poles, hz[0], hz[-1]))
-    pieces = straight_pieces(lambda f: as_matrices(model.at(f)), nodes, tolerance)
+    nodes = merged(hz, around(2 * np.pi * curve.model.poles, hz[0], hz[-1]))
+    pieces = straight_pieces(curve.at, nodes, tolerance)
     below = _sample_below(hz, pieces.hz[:-1])
     # The standard error changes no faster than the poles' resonances, which `nodes` follow.
-    errors = thresholds.STANDARD_ERRORS * model.standard_error(nodes)
-    errors = np.interp(pieces.hz, nodes, errors) / np.maximum(norm(pieces.y), 1e-150)
+    errors = np.interp(pieces.hz, nodes, curve.model_error(nodes))
+    errors /= np.maximum(norm(pieces.y), 1e-150)
     errors = np.maximum(errors[:-1], errors[1:])
-    blind = too_wide(hz[:-1], hz[1:], f0_hz) | _leaps(point, model)
-    blind[_sample_below(hz, model.poles[is_unresolved(model)].imag)] = True
+    blind = too_wide(hz[:-1], hz[1:], f0_hz) | curve.is_unresolved
     nearest = np.searchsorted(hz, pieces.hz)
     sample = np.where(hz[nearest] == pieces.hz, nearest, -1)
     noise = np.maximum(scatter[below], errors)
     return _assembled(pieces, fit.scale, noise, blind[below], sample, errors > scatter[below])
-
-
-def _leaps(point: Spectrum, model: Rational) -> Array:
-    """Where the scan changes by more than its size in one step, and no model bridges that well."""
-
-    def leaps(values: Array) -> Array:
-        size = norm(values)
-        return ~(norm(np.diff(values, axis=0)) <= np.minimum(size[:-1], size[1:]))
-
-    is_rough = growth.noise_beside(model) > thresholds.PLAUSIBLE_ERROR
-    with np.errstate(all="ignore"):
-        in_both = leaps(point.admittance) & leaps(inverse(point.admittance))
-    return in_both & (is_rough[:-1] | is_rough[1:])
-
-
-def _scatter(fit: ScanFit, error: Array, scan_error: float) -> Array:
-    """Between each two samples: how far the truth may be from the model, going by the misfit."""
-    model = fit.model(scan_error)
-    # The truth may also go through the very sample, however far off that is.
-    radius = np.maximum(thresholds.NOISE_FACTOR * growth.noise_beside(model), model.miss)
-    if not fit.is_settled(scan_error) and not is_plainly_unstable(fit, error):
-        radius = np.maximum(radius, fit.least_error - np.maximum(error, scan_error))
-    return np.maximum(radius[:-1], radius[1:])
 
 
 def _assembled(

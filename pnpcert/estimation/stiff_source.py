@@ -93,7 +93,9 @@ def is_plainly_unstable(fit: ScanFit, known_error: Array) -> bool:
     if not poles.is_sharp(np.array(pole)) and beyond.max() <= thresholds.SMOOTH_ERROR:
         return False
     miss = np.sqrt(growth.running_mean(beyond**2))
-    return bool(((miss > thresholds.PLAUSIBLE_ERROR) & _is_clean(fit, miss)).any())
+    # A miss far from the pole would only show that the search for a stable model had failed.
+    is_beside = np.abs(fit.free.hz - abs(pole)) <= abs(pole)
+    return bool(((miss > thresholds.PLAUSIBLE_ERROR) & _is_clean(fit, miss) & is_beside).any())
 
 
 def _objection(fit: ScanFit, error: Array, scan_error: float) -> StiffSource | None:
@@ -124,12 +126,13 @@ def _doubt_of_shape(fit: ScanFit, known: Array, top_hz: float) -> StiffSource | 
     if (pole := _slow_pole(fit)) is not None:
         return _doubt("slow", pole)
     for end in (0, -1):
-        if not fit.kept[end] and free.miss[end] > known[end]:
+        counts = hz[end] <= top_hz or _is_clean(fit, free.miss)[end]
+        if not fit.kept[end] and free.miss[end] > known[end] and counts:
             return StiffSource("unresolved", "scan", None, float(hz[end]), "end sample")
-    if doubt := _doubt_of_poles(fit, fit.needed > known, top_hz):
-        return doubt
     if (pole := _pole_beyond(fit)) is not None:
         return _doubt("beyond", pole)
+    if doubt := _doubt_of_poles(fit, fit.needed > known, top_hz):
+        return doubt
     unexplained = _unexplained(fit, known) & (hz <= top_hz)
     if unexplained.any() or not fit.has_room:
         worst = (free.miss * (unexplained if unexplained.any() else fit.kept)).argmax()
@@ -140,12 +143,14 @@ def _doubt_of_shape(fit: ScanFit, known: Array, top_hz: float) -> StiffSource | 
 def _doubt_of_poles(fit: ScanFit, missed: Array, top_hz: float) -> StiffSource | None:
     """For a scan that the tame model misses at some samples: which poles it lacks."""
     free = fit.free
-    if not (missed & ((free.hz <= top_hz) | _is_clean(fit, fit.needed))).any():
+    is_evident = missed & _is_clean(fit, fit.needed)
+    if not (is_evident | (missed & (free.hz <= top_hz))).any():
         return None
     # Above the band, a narrow resonance that seems to be stable is mere lack of evidence.
-    suspect = poles.is_suspect(free) & ((free.poles.imag <= top_hz) | (free.poles.real > 0))
+    counts = (free.poles.imag <= top_hz) | ((free.poles.real > 0) & is_evident.any())
+    suspect = poles.is_suspect(free) & counts
     pole = _evident_pole(fit, 0.0, must_be_known=bool(suspect.any()))
-    if pole is not None:
+    if pole is not None and (pole.imag <= top_hz or is_evident.any()):
         if fit.needed_error > thresholds.PLAUSIBLE_ERROR and not _is_well_sampled(free.hz, pole):
             return StiffSource("unresolved", "scan", 2 * np.pi * pole.real, abs(pole), "sparse")
         if abs(pole) < free.hz[1] and pole.imag:
@@ -203,10 +208,12 @@ def _slow_pole(fit: ScanFit) -> complex | None:
 
 
 def _pole_beyond(fit: ScanFit) -> complex | None:
-    """A resonance above the scan whose flank is enough to show that it is unstable."""
+    """A resonance above a clean scan, whose flank is enough to show that it is unstable."""
     free = fit.free
     above = (free.poles.imag > free.hz[-1]) & (free.poles.real > 0) & poles.is_sharp(free.poles)
     if not above.any() or not growth.is_better(free, fit.tame):
+        return None
+    if growth.local_noise(free)[-1] > thresholds.CLEAN_ERROR:
         return None
     return _large_resonance(fit, above & poles.has_known_side(free))
 

@@ -318,6 +318,28 @@ def test_a_changed_certificate_of_the_first_release_does_not_verify(run, tmp_pat
     assert run("verify", path).code == 1
 
 
+SECOND = ROOT / "tests" / "frozen" / "release_0.2.0"
+"""Written by that release, from a noisy follower and from the same scan with a hole."""
+
+
+@pytest.mark.parametrize("name", ["certificate", "synthesis", "proof"])
+def test_what_the_second_release_wrote_verifies(run, name):
+    assert run("verify", SECOND / f"{name}.json").code == 0
+
+
+@pytest.mark.parametrize(("factor", "code"), [(1.05, 0), (0.995, 0), (0.98, 1)])
+def test_an_earlier_release_may_have_claimed_less_and_never_more(run, tmp_path, factor, code):
+    def scale(certificate):
+        result = certificate["devices"][0]
+        result["required_scr"] *= factor
+        for each in result["strength"]:
+            each["value"] *= factor if each["value"] < 0 else 1
+
+    path = shutil.copytree(SECOND, tmp_path / "old") / "certificate.json"
+    edited(path, scale)
+    assert run("verify", path).code == code
+
+
 def test_the_true_margin_of_another_sample_is_not_the_first_releases_margin():
     stored = read_certificate(RELEASED / "certificate.json").devices[0]
     point = read_scan(RELEASED / stored.file, stored.options).points[0]

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 from pnpcert import Spectrum
-from pnpcert.estimation import growth, thresholds
+from pnpcert.estimation import flaws, growth, thresholds
+from pnpcert.estimation.poles import is_unresolved
 from pnpcert.estimation.rational import Rational, Samples
-from pnpcert.estimation.scan_fit import fit_of, is_unresolved, simplest_of_the_nearest
+from pnpcert.estimation.scan_fit import fit_of, simplest_of_the_nearest
 from pnpcert.estimation.slow_limit import slow_limit
 from pnpcert.estimation.spans import spans_of
 from pnpcert.estimation.stiff_source import stiff_source
@@ -50,7 +51,7 @@ def a_ripple_is_told_from_noise(size):
 
 
 def noise_is_too_large_to_be_evidence(share):
-    return not fit_of(noisy(ONE, share)).explained
+    return stiff_source(noisy(ONE, share)).doubt == "unexplained"
 
 
 def an_outlier_is_tried_at_most(pairs):
@@ -84,8 +85,7 @@ def noise_has_faded(samples_away):
     y = np.where(
         (HZ < 250)[:, None, None], noisy(ONE, 0.01).admittance, noisy(ONE, 1e-6).admittance
     )
-    spans = spans_of(Spectrum(HZ, y), 50)
-    return spans.noise[spans.containing(np.array([250 + 3 * samples_away]))[0]] < 1e-3
+    return growth.local_noise(fit_of(Spectrum(HZ, y)).free)[50 + samples_away] < 1e-3
 
 
 def a_margin_clears_noise_of_a_percent(margin):
@@ -103,9 +103,46 @@ def one_sample_fails_by_itself(depth):
     return result(noisy(y, 0.01), BAND).verdict == "fail"
 
 
+def _fails_through(noise, peak):
+    return stiff_source(noisy(ONE + peak * resonance(HZ, 250, -0.05), noise)).status == "unstable"
+
+
 def an_unstable_pole_stands_out_of_noise(peak):
-    scan = noisy(ONE + peak * resonance(HZ, 250, -0.05), 0.03)
-    return stiff_source(scan).status == "unstable"
+    return _fails_through(0.009, peak)
+
+
+def an_unstable_pole_stands_out_of_a_rough_scan(peak):
+    return _fails_through(0.03, peak)
+
+
+def noise_is_too_large_for_a_modest_pole_to_fail(share):
+    return not _fails_through(share, 6 * share + 0.03)
+
+
+def a_broad_unstable_pole_is_a_fail(peak):
+    hz = np.geomspace(1, 1000, 100)
+    y = EYE * (1 + peak / (1 - 1j * hz / 30))[:, None, None]
+    return stiff_source(Spectrum(hz, y)).status == "unstable"
+
+
+def a_small_mode_is_too_broad_to_fail(damping):
+    hz = np.geomspace(1, 1000, 100)
+    y = EYE + 0.03 * resonance(hz, 30, -damping)
+    return stiff_source(Spectrum(hz, y)).status != "unstable"
+
+
+def a_faint_mode_overrules_a_declaration(peak):
+    scan = Spectrum(HZ, ONE + peak * resonance(HZ, 250, -0.05), stable_alone=True)
+    return not stiff_source(scan).is_good
+
+
+def so_many_unstable_resonances_are_a_ripple(count):
+    centres = 230 + 6 * np.arange(count)
+    y = ONE + sum(0.003 * resonance(HZ, centre, -4 / centre) for centre in centres)
+    samples = Samples(HZ, y.reshape(-1, 4).T.copy(), np.ones(len(HZ)))
+    model = Rational(samples, samples.size, 4 + 1j * np.sqrt(centres**2 - 16))
+    with mock.patch.object(flaws, "_is_missed_outside", return_value=False):
+        return flaws.cleared(model).rippled.any()
 
 
 def so_many_bad_samples_are_a_rough_stretch(count):
@@ -125,8 +162,12 @@ def an_even_step_is_a_hole(step_hz):
     return _has_a_hole(1 + step_hz * np.arange(40))
 
 
-def noise_leaves_a_narrow_resonance_unresolved(share):
+def noise_leaves_a_large_narrow_resonance_unresolved(share):
     return is_unresolved(fit_of(noisy(ONE + resonance(HZ, 251.5, 4e-4), share)).free).any()
+
+
+def noise_leaves_a_small_narrow_resonance_unresolved(share):
+    return is_unresolved(fit_of(noisy(ONE + 0.1 * resonance(HZ, 251.5, 4e-4), share)).free).any()
 
 
 def _greatest_bend(share):
@@ -177,17 +218,24 @@ SIDES = {
     "NOISE_FACTOR": (a_margin_clears_noise_of_a_percent, 0.019, 0.03),
     "STANDARD_ERRORS": (a_narrow_dip_clears_its_standard_error, 0.066, 0.14),
     "OUTLIER": (one_sample_fails_by_itself, 0.034, 0.066),
-    "CONTRAST": (an_unstable_pole_stands_out_of_noise, 0.075, 0.15),
+    "CONTRAST": (an_unstable_pole_stands_out_of_noise, 0.034, 0.06),
     "ROUGH_SAMPLES": (so_many_bad_samples_are_a_rough_stretch, 4, 5),
     "WIDEST_SPAN": (a_gap_is_a_hole, 0.45, 0.55),
     "WIDEST_SPAN_NEAR_ZERO": (an_even_step_is_a_hole, 4.5, 5.5),
-    "RESOLVED": (noise_leaves_a_narrow_resonance_unresolved, 0.0032, 0.0063),
+    "RESOLVED": (noise_leaves_a_small_narrow_resonance_unresolved, 0.00032, 0.00063),
+    "RESOLVED_IF_LARGE": (noise_leaves_a_large_narrow_resonance_unresolved, 0.001, 0.002),
     "STRAIGHT": (a_clean_curve_bends_less_than, 9.5e-05, 0.00019),
     "STRAIGHT_BESIDE_NOISE": (a_noisy_curve_bends_less_than, 0.0005, 0.00093),
     "TRUSTED_EXTRAPOLATION": (noise_stops_the_extrapolation, 0.019, 0.028),
     "NEGLIGIBLE_ERROR": (a_weak_unstable_pole_is_a_doubt, 0.00016, 0.00032),
     "AS_NEAR": (more_poles_are_kept_to_spare_a_miss_of, 1.2, 1.3),
     "PLAUSIBLE_ERROR": (an_unstable_pole_is_a_fail, 0.016, 0.031),
+    "SMOOTH_ERROR": (a_broad_unstable_pole_is_a_fail, 0.05, 0.1),
+    "RINGING": (a_small_mode_is_too_broad_to_fail, 0.6, 0.8),
+    "CLEAN_ERROR": (noise_is_too_large_for_a_modest_pole_to_fail, 0.008, 0.015),
+    "FAINT_MODE": (a_faint_mode_overrules_a_declaration, 0.004, 0.008),
+    "CLEAN": (an_unstable_pole_stands_out_of_a_rough_scan, 0.3, 0.5),
+    "RIPPLE_PAIRS": (so_many_unstable_resonances_are_a_ripple, 2, 3),
 }
 
 

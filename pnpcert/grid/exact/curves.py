@@ -7,6 +7,8 @@ import numpy as np
 from pnpcert.core.bands import Band, bands, union
 from pnpcert.core.matrices import EYE, Array, frobenius, greatest, hermitian, least, norm
 from pnpcert.core.spectrum import Spectrum
+from pnpcert.estimation.rational import as_matrices
+from pnpcert.estimation.scan_fit import fit_of
 from pnpcert.estimation.spans import spans_of
 
 SEQUENCES: Array = np.array([[1, 1j], [1, -1j]]) / np.sqrt(2)
@@ -34,13 +36,19 @@ class Curve:
     """A spectrum's estimated curve, and how far the truth may lie from it."""
 
     def __init__(self, point: Spectrum, f0_hz: float, band: Band, scan_error: float) -> None:
-        self.point, self.band = point, band
+        self.point, self.band, self._scan_error = point, band, scan_error
         self.spans = spans_of(point, f0_hz, band, scan_error)
 
     def admittance(self, hz: Array) -> Array:
         """In the sequence frame."""
         spans = self.spans
         return in_sequences(spans.value(spans.containing(hz), hz) * spans.scale[0])
+
+    def smooth(self, hz: Array) -> Array:
+        """The same by the scan's rational model alone, which can be continued off the axis."""
+        if self.point.model or (fit := fit_of(self.point)) is None:
+            return self.admittance(hz)
+        return in_sequences(as_matrices(fit.model(self._scan_error).at(hz)) * fit.scale)
 
     def radius(self, hz: Array, y: Array, of_noise: float = 1.0) -> Array:
         """How far the truth may be from the estimate `y`, with a share of the noise allowed for."""

@@ -48,7 +48,7 @@ band. Right of the axis a stable device's admittance is a mean of its values on 
 _WIDTHS_INSIDE, _SEEN_BY_SAMPLES = 10.0, 0.25
 """The samples themselves show a mode that is that many times its growth rate inside the band, and
 grows by that share of their step: its phase then turns by at most 127 degrees in one. It grows if
-their whole misfit and known error, in the worst direction, could not stop that. Noise has eight
+their usual scatter and known error, in the worst direction, could not stop that. Noise has eight
 directions at each sample, so this is about three standard deviations of one sample."""
 _SLOWEST = 0.02
 """A mode below the band is extrapolated. It counts if it grows by this share of its start."""
@@ -89,7 +89,7 @@ def _fit(curve: Curve, offset: int) -> Barycentric:
     hz = hz if len(hz) > 8 else ends[ends > 0]
     hz = hz[thinned(len(hz), 2 * _FIT_SAMPLES)]
     hz = hz[offset::2] if len(hz) > 60 else hz[offset:]
-    y = curve.admittance(hz)
+    y = curve.smooth(hz)
     return approximated(hz, y.reshape(-1, 4), _FIT_TOLERANCE, _FIT_TERMS)
 
 
@@ -207,7 +207,13 @@ def _described(continued: _Continued, hz: Array, right: Array, left: Array) -> l
     weights = system.scales / np.abs(whole)[:, None]
     for each in (w[:, blocks.row_bus], v[:, blocks.column_bus]):
         weights = weights * np.linalg.norm(each, axis=2)
-    moved = _moves(system, hz, weights, 1.0).sum(axis=1)
+    # Where the samples depart from the rational models, they move each mode by this much.
+    at = hz.real.clip(lo, hi)
+    departure = np.stack([c.admittance(at) - c.smooth(at) for c in system.curves], axis=1)
+    placed = system.placed(departure)
+    shift = -np.einsum("mbi,mbij,mbj->m", w[:, blocks.row_bus], placed, v[:, blocks.column_bus])
+    shift /= whole
+    moved = _moves(system, hz, weights, 1.0).sum(axis=1) + np.abs(shift)
     wanted &= (moved <= _UNCERTAIN * np.abs(hz)) | (hz.imag < 0)
     in_band = np.abs(hz) >= lo
     seems_to_grow = -hz.imag > np.maximum(_SLOWEST * lo, _SURE * moved)
@@ -218,6 +224,7 @@ def _described(continued: _Continued, hz: Array, right: Array, left: Array) -> l
     usually_moved = np.linalg.norm(_moves(system, hz, weights, 1 / NOISE_FACTOR), axis=1)
     is_near_the_axis = np.minimum(hz.real - lo, hi - hz.real) > _WIDTHS_INSIDE * -hz.imag
     is_seen = is_near_the_axis & (-hz.imag > _SEEN_BY_SAMPLES * _spacing(system, hz))
+    hz = np.where(is_seen, hz + shift, hz)
     sure |= is_seen & (-hz.imag > usually_moved + _SURE * np.abs(value / slope))
     oscillation = np.where(np.abs(hz.real) > _REAL * np.abs(hz), np.abs(hz.real), 0)
     return [
