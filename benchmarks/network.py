@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from pnpcert.api.network import network
-from pnpcert.core.blas import one_thread
+from pnpcert.core.workers import one_thread
 from pnpcert.grid.cases.matlab import case_fields
 from pnpcert.grid.cases.reader import read_tables
 from pnpcert.grid.modes import is_stable, modes, state_matrix

@@ -17,7 +17,7 @@ import numpy as np
 
 import pnpcert
 from benchmarks.speed import PNPCERT, process
-from pnpcert.documents.standard_file import load
+from pnpcert.documents import load
 from pnpcert.grid.model import Network
 from pnpcert.grid.network_file import read_network
 from pnpcert.grid.strength.device_types import TypeJudge

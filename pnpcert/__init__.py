@@ -15,14 +15,13 @@ if TYPE_CHECKING:
     from pnpcert.api.storing import read_standard, write
     from pnpcert.api.strength import strength
     from pnpcert.api.synthesizing import Synthesis, synthesize
-    from pnpcert.api.verification import Verification
-    from pnpcert.api.verifying import verify
     from pnpcert.certification.certificate import Certificate
     from pnpcert.core.errors import PnpcertError
     from pnpcert.core.reading import ReadOptions
     from pnpcert.core.spectrum import Device, Spectrum
     from pnpcert.core.standard import Segment, Standard
     from pnpcert.scans.reader import read_scan
+    from pnpcert.verification.recheck import Verification, verify
 
 _HOMES = {
     "Certificate": "certification.certificate",
@@ -33,14 +32,14 @@ _HOMES = {
     "Spectrum": "core.spectrum",
     "Standard": "core.standard",
     "Synthesis": "api.synthesizing",
-    "Verification": "api.verification",
+    "Verification": "verification.recheck",
     "check": "api.checking",
     "network": "api.network",
     "read_scan": "scans.reader",
     "read_standard": "api.storing",
     "strength": "api.strength",
     "synthesize": "api.synthesizing",
-    "verify": "api.verifying",
+    "verify": "verification.recheck",
     "write": "api.storing",
 }
 

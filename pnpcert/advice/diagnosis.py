@@ -7,9 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pnpcert.advice import remedies, witnesses
-from pnpcert.advice.records import Advice, ParallelRemedy, SeriesRemedy, Witness
-from pnpcert.certification.certificate import DeviceResult
+from pnpcert.advice import remedies
+from pnpcert.certification.certificate import DeviceResult, Record, Verdict
 from pnpcert.certification.verdict import judge
 from pnpcert.core import as_text
 from pnpcert.core.errors import PnpcertError
@@ -17,6 +16,54 @@ from pnpcert.core.matrices import norm
 from pnpcert.core.spectrum import Device, sampled
 from pnpcert.core.standard import Standard
 from pnpcert.estimation.spans import spans_of
+
+
+class Witness(Record, frozen=True, kw_only=True):
+    """A line, with `x` in the inverse of the scan's unit, beyond which the device oscillates."""
+
+    rx: float
+    x: float
+    hz: float
+    scr: float | None
+    point: str
+
+
+class SeriesRemedy(Record, frozen=True, kw_only=True):
+    rx: float
+    x: float
+    margin: float | None
+
+
+class ParallelRemedy(Record, frozen=True, kw_only=True):
+    """`share` multiplies the partner as scanned, or is a ratio of ratings where both are known."""
+
+    partner: str
+    share: float
+    share_of: str
+    rating_mva: float | None
+    margin: float | None
+
+
+class Advice(Record, frozen=True, kw_only=True):
+    name: str
+    verdict: Verdict
+    margin: float | None
+    x_unit: str
+    witnesses: list[Witness]
+    slow_limits: list[Witness]
+    """Lines near which a mode slower than the scan crosses first: estimates, with `hz` zero."""
+    doubtful_witnesses: list[Witness]
+    """Lines that the scan suggests, where it is too coarse or too noisy to show them."""
+    another_standard: Verdict | None
+    """What `synthesize` says of the device alone, for the same lines, band and angles."""
+    series: SeriesRemedy | None
+    parallel: ParallelRemedy | None
+    notes: list[str]
+    required_scr: float | None = None
+    """Under this standard, as `check` gives it."""
+    lowest_scr: float | None = None
+    """The lowest `--min-scr` of any standard that admits the device, where it needs one."""
+
 
 _ROUND_RX = (0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0, 5.0)
 _LARGEST_SHARE = 100.0
@@ -168,7 +215,7 @@ def _unstable_lines(
     for point, label in zip(device.points, device.labels, strict=True):
         spans = spans_of(point, standard.f0_hz, standard.band_hz)
         for rx in ratios:
-            limits = witnesses.limits(point, spans, rx, standard.f0_hz)
+            limits = remedies.limits(point, spans, rx, standard.f0_hz)
             are_clear &= limits.is_clear
             certain += [witness(rx, each.x, each.hz, label) for each in limits.certain]
             doubtful += [witness(rx, each.x, each.hz, label) for each in limits.doubtful]
@@ -183,7 +230,7 @@ def _series_range(device: Device, standard: Standard, rx: float) -> tuple[float,
     top = 30 / np.median(sizes)
     for point in device.points:
         spans = spans_of(point, standard.f0_hz, standard.band_hz)
-        top = min(top, witnesses.limits(point, spans, rx, standard.f0_hz).shortest)
+        top = min(top, remedies.limits(point, spans, rx, standard.f0_hz).shortest)
     return float(1e-3 / sizes.max()), float(top)
 
 

@@ -1,21 +1,56 @@
-"""What would make a failing device pass: an impedance in series, or another unit in parallel."""
+"""The lines on which a device oscillates, and what would make it pass."""
 
 import math
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
-from pnpcert.certification.sample_margins import sample_margins
+from pnpcert.certification.margin_curve import sample_margins
 from pnpcert.certification.verdict import judge
 from pnpcert.core.errors import PnpcertError
 from pnpcert.core.matrices import EYE, Array, inverse, line_impedance, norm
 from pnpcert.core.spectrum import Device, Spectrum
 from pnpcert.core.standard import Standard
-from pnpcert.estimation.local_curve import LocalCurve
+from pnpcert.criterion.eigenloci import Crossing, axis_crossings, eigenloci, onsets
 from pnpcert.estimation.scan_fit import fit_of
-from pnpcert.estimation.spans import spans_of
+from pnpcert.estimation.slow_limit import slow_limit
+from pnpcert.estimation.spans import LocalCurve, Spans, spans_of
+
+
+class Limits(NamedTuple):
+    """What a scan shows for lines of one R/X."""
+
+    certain: list[Crossing]
+    """The lines at which a stable connection starts to oscillate, the strongest first."""
+    doubtful: list[Crossing]
+    """The same, where the scan has a hole or the eigenvalue is within its error."""
+    slow: float
+    """The reactance near which a mode slower than the scan goes first; infinite if none shows."""
+    is_clear: bool
+    """Whether the scan shows that there is no such line."""
+
+    @property
+    def shortest(self) -> float:
+        return min([self.slow, *(each.x for each in self.certain + self.doubtful)])
+
+
+def limits(point: Spectrum, spans: Spans, rx: float, f0_hz: float) -> Limits:
+    hz = np.append(spans.hz[:, 0], spans.hz[-1, 1])
+    span = spans.containing(hz)
+    y, z = spans.value(span, hz) * spans.scale[0], line_impedance(rx, hz / f0_hz)
+    loci = eigenloci(z @ y)
+    doubt = (spans.noise + spans.error)[span] * norm(y) * norm(z)
+    doubt[spans.blind[span]] = np.inf
+    crossings, slow = axis_crossings(hz, loci), slow_limit(point, rx, f0_hz)
+    first = [each for each in onsets(crossings) if each.x < slow]
+    certain = [each for each in first if 1 / each.x > doubt[np.searchsorted(hz, each.hz)]]
+    near_the_axis = (loci.real < 0) & (np.abs(loci.imag) <= doubt)
+    is_clear = not (crossings or near_the_axis.any() or spans.blind.any() or math.isfinite(slow))
+    return Limits(certain, [each for each in first if each not in certain], slow, is_clear)
+
 
 Remedy = Callable[[float], Device]
 

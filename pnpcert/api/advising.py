@@ -4,8 +4,7 @@ from dataclasses import replace
 
 import msgspec
 
-from pnpcert.advice.diagnosis import Rated, advise
-from pnpcert.advice.records import Advice
+from pnpcert.advice.diagnosis import Advice, Rated, advise
 from pnpcert.api.synthesizing import synthesize
 from pnpcert.core.files import PathLike
 from pnpcert.core.reading import ReadOptions

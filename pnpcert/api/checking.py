@@ -8,13 +8,13 @@ from pathlib import Path
 from pnpcert.api.inputs import Scan, Scans, as_device, listed, require_share
 from pnpcert.certification.certificate import Certificate, DeviceResult
 from pnpcert.certification.verdict import certify, judge
-from pnpcert.core.blas import one_thread
 from pnpcert.core.errors import PnpcertError
 from pnpcert.core.files import PathLike
 from pnpcert.core.reading import ReadOptions
 from pnpcert.core.spectrum import Device, Spectrum
 from pnpcert.core.standard import Standard
-from pnpcert.documents.standard_file import load
+from pnpcert.core.workers import one_thread
+from pnpcert.documents import load
 
 Progress = Callable[[str, float], None]
 

@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING, Literal
 from pnpcert.api.inputs import require_share
 from pnpcert.core import files
 from pnpcert.core.bands import Band
-from pnpcert.core.blas import one_thread
 from pnpcert.core.errors import PnpcertError, located
 from pnpcert.core.reading import ReadOptions
 from pnpcert.core.standard import Standard
-from pnpcert.documents.standard_file import load
+from pnpcert.core.workers import one_thread
+from pnpcert.documents import load
 
 if TYPE_CHECKING:
-    from pnpcert.grid.exact.closeness import Loci
     from pnpcert.grid.model import Network
-    from pnpcert.grid.study import NetworkResult
+    from pnpcert.grid.nyquist.edges import Loci
+    from pnpcert.grid.nyquist.study import NetworkResult
 
 
 def network(
@@ -85,8 +85,8 @@ def judged_network(
 ) -> tuple["NetworkResult", "Loci | None"]:
     """`network`, for one that has been read, and its eigenloci if they are wanted."""
     from pnpcert.core.workers import workers
-    from pnpcert.grid.nyquist import silent
-    from pnpcert.grid.study import Wanted, study
+    from pnpcert.grid.nyquist.count import silent
+    from pnpcert.grid.nyquist.study import StudyOptions, study
 
     require_share(scan_error)
     if multiplier not in (None, "common", "per-bus"):
@@ -105,6 +105,6 @@ def judged_network(
             return []
         return [each.element for each in result.outages or [] if each.certified and not each.splits]
 
-    wanted = Wanted(published, multiplier, outages, with_loci, by_strength)
+    wanted = StudyOptions(published, multiplier, outages, with_loci, by_strength)
     with one_thread(), workers(jobs, dask) if outages else nullcontext(), located(model.sources[0]):
         return study(model, wanted, scan_error, progress or silent)

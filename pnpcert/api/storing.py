@@ -6,11 +6,10 @@ from pnpcert.certification.certificate import Certificate
 from pnpcert.certification.proof import Proof
 from pnpcert.core import files
 from pnpcert.core.errors import PnpcertError
-from pnpcert.core.file_kinds import kind_of, require_kind
+from pnpcert.core.files import kind_of, require_kind
 from pnpcert.core.spectrum import Device
 from pnpcert.core.standard import Standard
-from pnpcert.documents.envelope import document_bytes
-from pnpcert.documents.standard_file import load, standard_bytes
+from pnpcert.documents import document_bytes, load, standard_bytes
 from pnpcert.scans.formats.native import scan_bytes
 
 

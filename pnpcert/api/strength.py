@@ -9,11 +9,11 @@ import msgspec
 
 from pnpcert.api.inputs import Scan, as_device, require_share
 from pnpcert.core import files
-from pnpcert.core.blas import one_thread
 from pnpcert.core.errors import PnpcertError, located
 from pnpcert.core.reading import ReadOptions
 from pnpcert.core.standard import Standard
-from pnpcert.documents.standard_file import load
+from pnpcert.core.workers import one_thread
+from pnpcert.documents import load
 from pnpcert.grid.strength.result import GridStrength, TypeRecord
 
 if TYPE_CHECKING:

@@ -1,24 +1,505 @@
 """Find a standard for a set of device types, and check it as a vendor would."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from pnpcert.api import synthesis_inputs as inputs
+import numpy as np
+from msgspec import structs
+
 from pnpcert.api.inputs import Scans, all_devices, require_share
-from pnpcert.api.synthesis_inputs import DEFAULT_RX
-from pnpcert.certification.certificate import Certificate
+from pnpcert.certification.certificate import (
+    Certificate,
+    Change,
+    Conflict,
+    DeviceResult,
+    ScanRecord,
+    SynthesisRecord,
+    Tolerance,
+    Verdict,
+)
+from pnpcert.certification.findings import scan_warnings, stiff_source_notes
 from pnpcert.certification.proof import Proof
-from pnpcert.certification.records import Verdict
-from pnpcert.core.bands import Band
+from pnpcert.certification.verdict import certify, judge, require_nominal, scan_fields
+from pnpcert.core import as_text
+from pnpcert.core.bands import Band, union
 from pnpcert.core.errors import PnpcertError
 from pnpcert.core.files import PathLike
+from pnpcert.core.matrices import Array, is_identity
 from pnpcert.core.reading import ReadOptions
-from pnpcert.core.standard import Standard, issue_faults
-from pnpcert.documents.standard_file import load
+from pnpcert.core.spectrum import Device, Spectrum, distinct_names, sampled, shared_band
+from pnpcert.core.standard import (
+    Segment,
+    Standard,
+    issue_faults,
+    scope_faults,
+    strength_faults,
+    stretches,
+)
+from pnpcert.documents import Loaded, load, standard_bytes
+from pnpcert.estimation.stiff_source import StiffSource, stiff_source
+from pnpcert.synthesis import plan as plans
+from pnpcert.synthesis.followers import NetworkMargin, lowest_scr
+from pnpcert.synthesis.inequalities import Inequalities, Request
+from pnpcert.synthesis.refusal import Refusal, explained, not_passive
+from pnpcert.synthesis.search import candidates
+from pnpcert.synthesis.segmenting import Progress, silent
 
 if TYPE_CHECKING:
+    from pnpcert.grid.model import Network
+    from pnpcert.synthesis.followers import NetworkMargin
+    from pnpcert.synthesis.inequalities import Request
     from pnpcert.synthesis.segmenting import Progress
+
+DEFAULT_RX = (0.02, 1.0)
+
+
+def new_request(
+    devices: Sequence[Device],
+    options: ReadOptions | None,
+    old: Standard | None,
+    rx: Band | None,
+    band_hz: Band | None,
+    angle_spread_deg: float | None,
+    min_scr: float | None,
+) -> "Request":
+    """The grids to cover: as asked, or else as in the old standard, or else the defaults."""
+    from pnpcert.synthesis.inequalities import Request
+
+    asked: dict[str, Any] = {
+        "rx": None if rx is None else _pair(rx),
+        "band_hz": None if band_hz is None else _pair(band_hz),
+        "angle_spread_deg": None if angle_spread_deg is None else float(angle_spread_deg),
+    }
+    asked = {key: value for key, value in asked.items() if value is not None}
+    if old is None:
+        band = asked.get("band_hz") or shared_band(devices)
+        request = replace(Request(_nominal(devices, options), DEFAULT_RX, band, 90.0), **asked)
+    else:
+        request = Request(old.f0_hz, old.rx, old.band_hz, old.angle_spread_deg, old.min_scr)
+        if replace(request, **asked) != request:
+            raise PnpcertError(
+                "--extend keeps the standard's R/X range, band and angle spread: drop those "
+                "options, or synthesize a new standard without it"
+            )
+    request = request if min_scr is None else replace(request, min_scr=float(min_scr))
+    faults = scope_faults(request.f0_hz, request.rx, request.band_hz, request.angle_spread_deg)
+    if faults := faults + strength_faults(request.min_scr, request.rx, request.angle_spread_deg):
+        raise PnpcertError("; ".join(faults))
+    if request.min_scr is not None:
+        _require_per_unit(devices)
+    return request
+
+
+def require_one_way_to_segment(
+    request: "Request", breaks_hz: Sequence[float] | None, fewest: bool, extending: bool
+) -> None:
+    if breaks_hz is not None and extending:
+        raise PnpcertError("--extend keeps the standard's segments where it can: drop --breaks")
+    if breaks_hz is not None and fewest:
+        raise PnpcertError("--breaks fixes the segments: drop either it or --fewest-segments")
+    if request.min_scr is not None and fewest:
+        raise PnpcertError(
+            "a strength is the least over its segment, so the fewest segments would certify few "
+            "grids: drop --fewest-segments from a standard with --min-scr, or give --breaks"
+        )
+
+
+def with_network_types(
+    devices: Sequence[Device], path: PathLike, options: ReadOptions | None
+) -> tuple[list[Device], "Network", list[int]]:
+    """The types with the network's others added, the network, and where each of its types is."""
+    from pnpcert.grid.network_file import read_network
+
+    network, devices, places = read_network(path, options), list(devices), []
+    for kind in network.types:
+        if kind.device is None:
+            raise PnpcertError(
+                f"{path}: {kind.name} is given by a certificate, which holds for one standard "
+                'only: name its "scan" to make a new one'
+            )
+        same = (k for k, device in enumerate(devices) if _same_samples(device, kind.device))
+        places.append(next(same, len(devices)))
+        devices += [kind.device] if places[-1] == len(devices) else []
+    return devices, network, places
+
+
+def network_margin(
+    network: "Network", places: Sequence[int], request: "Request", path: PathLike
+) -> "NetworkMargin":
+    """The network's margin on a segment, from the strengths of all the standard's types."""
+    from pnpcert.grid.strength.study import network_objective
+
+    if request.min_scr is None:
+        raise PnpcertError("--network needs --min-scr: give the most that a device may require")
+    if abs(network.grid.f0_hz - request.f0_hz) > 1e-6 * request.f0_hz:
+        raise PnpcertError(
+            f"{path}: its nominal frequency is {network.grid.f0_hz:g} Hz, and the standard's is "
+            f"{request.f0_hz:g} Hz: use a network and scans of one and the same grid"
+        )
+    objective = network_objective(network, request.rx)
+
+    def margin(m: Array, lo_hz: float, hi_hz: float, strengths: Array) -> float:
+        return objective(m, lo_hz, hi_hz, strengths[list(places)])
+
+    return margin
+
+
+def revised(old: Standard, new: Standard, revision: int | None) -> Standard:
+    """An extension with its revision: the next one, if anything at all has changed."""
+    last = old.revision or 1
+    unchanged = standard_bytes(replace(new, revision=old.revision)) == standard_bytes(old)
+    if revision is None:
+        return replace(new, revision=old.revision if unchanged else last + 1)
+    if revision < (last if unchanged else last + 1):
+        raise PnpcertError(
+            f"--revision {revision} does not follow the old standard's, which is {last}: give a "
+            "higher one, or leave it out"
+        )
+    return replace(new, revision=revision)
+
+
+def _same_samples(one: Device, other: Device) -> bool:
+    return len(one.points) == len(other.points) and all(
+        a.admittance.shape == b.admittance.shape
+        and (a.frequency_hz == b.frequency_hz).all()
+        and (a.admittance == b.admittance).all()
+        for a, b in zip(one.points, other.points, strict=True)
+    )
+
+
+def _require_per_unit(devices: Sequence[Device]) -> None:
+    remedies = {
+        "S": "it is in siemens: pass --rating MVA and --voltage KV, or put each scan's own in "
+        "its sidecar",
+        None: "its unit is not stated: pass --unit pu, or --unit S with --rating and --voltage",
+    }
+    if faults := [
+        f"{device.source}: a short-circuit ratio is per unit of the device's rating, and "
+        f"{remedies[device.unit]}"
+        for device in devices
+        if device.unit != "pu"
+    ]:
+        raise PnpcertError("\n".join(faults))
+
+
+def _pair(values: Band) -> Band:
+    return float(values[0]), float("inf") if values[1] is None else float(values[1])
+
+
+def _nominal(devices: Sequence[Device], options: ReadOptions | None) -> float:
+    stated = [device.f0_hz or (options.f0_hz if options else None) or 0 for device in devices]
+    if silent := [device.source for device, f0 in zip(devices, stated, strict=True) if not f0]:
+        raise PnpcertError(
+            f"{as_text.listed(silent, most=4)}: the nominal frequency is not stated: "
+            "pass --f0 50 or --f0 60"
+        )
+    f0_hz = float(stated[0])
+    for device in devices:
+        require_nominal(device, f0_hz, f"{devices[0].source}'s")
+    return f0_hz
+
+
+# Charging takes strength with the square of the frequency where m is not I. From this multiple of
+# the nominal frequency up, that is more than the formers of a usual grid give.
+_CHARGING_PREVAILS = 5.0
+# What a candidate that could not be proved still tells of a type.
+_OF_A_TRIAL = (
+    "unresolved_hz", "rescan_hz", "settling_scan_error", "critical_scr", "critical_hz", "partial",
+    "partial_scr",
+)  # fmt: skip
+
+
+class Trial(NamedTuple):
+    """A candidate, as it would be published, and the verdict on each type."""
+
+    standard: Standard
+    loaded: Loaded
+    results: list[DeviceResult]
+    ceiling: float | None
+
+    @property
+    def passes(self) -> bool:
+        return all(result.verdict == "pass" for result in self.results)
+
+
+def all_stable_alone(job: "SynthesisJob") -> bool:
+    points = (point for device in job.devices for point in device.points)
+    return all(_alone(job, point).is_good for point in points)
+
+
+def _alone(job: "SynthesisJob", point: Spectrum) -> StiffSource:
+    return stiff_source(point, job.scan_error, job.request.band_hz[1])
+
+
+def published(job: "SynthesisJob", trial: Trial, changes: list[Change] | None) -> Certificate:
+    notes = _charging_notes(trial)
+    if job.old is not None and (lost := _passivity_lost(job.old, trial.standard)):
+        notes.append(
+            f"m = I no longer holds on {as_text.hertz(lost)}: cables and filters have lost their "
+            "cover there."
+        )
+    if job.from_network:
+        added = as_text.listed([device.source for device in job.from_network])
+        notes.append(f"The network's other types are admitted too: {added}.")
+    record = _record(
+        job,
+        message=_message(job.old, trial.standard, changes),
+        ceiling=trial.ceiling,
+        changes=changes,
+        tolerances=_tolerances(trial.results),
+        network_margin=_network_margin(job, trial),
+        notes=notes,
+    )
+    return structs.replace(certify(trial.results, *trial.loaded, job.scan_error), synthesis=record)
+
+
+def withheld(
+    job: "SynthesisJob", refusal: Refusal, trials: Sequence[DeviceResult], lowest_scr: float | None
+) -> tuple[Certificate, Proof | None]:
+    """`trials` are the verdicts under a candidate that was found but could not be proved."""
+    conflicts, remedies, message = list(refusal.conflicts), refusal.remedies, refusal.message
+    scans = [scan_fields(device, job.request.f0_hz) for device in job.devices]
+    results, unstable = [], []
+    for k, (device, name) in enumerate(zip(job.devices, distinct_names(job.devices), strict=True)):
+        own = [each.band_hz for each in refusal.conflicts if name in each.types]
+        alone = [_alone(job, point) for point in device.points]
+        doubts = next(filter(None, map(stiff_source_notes, alone)), [])
+        notes = trials[k].notes if trials else doubts
+        modes = [each for each in alone if each.status == "unstable"]
+        if modes:
+            hz = modes[0].hz or 0.0
+            notes = [f"It is unstable alone on a stiff source, at {as_text.number(hz)} Hz."]
+            unstable.append(name)
+            if not own:
+                conflicts.append(Conflict(band_hz=(hz, hz), types=[name], cause="unstable alone"))
+        warnings = [each for point in device.points for each in scan_warnings(point)]
+        fields: dict[str, Any] = {"rescan_hz": refusal.rescan_hz, "warnings": warnings}
+        fields |= {name: getattr(trials[k], name) for name in _OF_A_TRIAL} if trials else {}
+        verdict: Verdict = "fail" if own or modes else "inconclusive"
+        results.append(
+            DeviceResult(**scans[k], **fields, verdict=verdict, violations_hz=own, notes=notes)
+        )
+    if unstable:
+        message = "No standard exists."
+        remedies = [
+            f"Leave out {name}, or retune it: no standard can admit it." for name in unstable
+        ]
+    record = _record(
+        job, message=message, conflicts=conflicts, remedies=remedies, lowest_scr=lowest_scr
+    )
+    certificate = structs.replace(certify(results, None, None, job.scan_error), synthesis=record)
+    if not refusal.contradictions:
+        return certificate, None
+    return certificate, Proof(
+        **structs.asdict(job.request.question()),
+        tool=certificate.tool,
+        devices=[ScanRecord(**fields) for fields in scans],
+        contradictions=refusal.contradictions,
+    )
+
+
+def _record(job: "SynthesisJob", **findings: Any) -> SynthesisRecord:
+    return SynthesisRecord(**structs.asdict(job.request.question()), **findings)
+
+
+def _message(old: Standard | None, new: Standard, changes: list[Change] | None) -> str:
+    if old is None:
+        return f"Found a standard of {as_text.count(len(new.segments), 'segment')}."
+    if standard_bytes(new) == standard_bytes(old):
+        return "Every type passes the standard as it is: nothing changes."
+    changed = as_text.count(len(changes), "segment") if changes else "no multiplier in the band"
+    return (
+        f"Changed {changed}. This is revision {new.revision}: every vendor must check again. "
+        "A type whose scan was not given here may no longer pass."
+    )
+
+
+def _passivity_lost(old: Standard, new: Standard) -> list[Band]:
+    was = [(lo, hi) for lo, hi, m in stretches(old) if is_identity(m)]
+    return union(
+        [(lo, hi) for band in was for lo, hi, m in stretches(new, band) if not is_identity(m)]
+    )
+
+
+def _tolerances(results: Sequence[DeviceResult]) -> list[Tolerance]:
+    return [
+        Tolerance(
+            band_hz=(margins[0].from_hz, margins[0].to_hz),
+            scan_error=max(min(each.value or 0.0 for each in margins), 0.0),
+        )
+        for margins in zip(*(result.segment_margins for result in results), strict=True)
+    ]
+
+
+def _network_margin(job: "SynthesisJob", trial: Trial) -> float | None:
+    if job.network is None:
+        return None
+    strengths = np.array([[s.value for s in result.strength or []] for result in trial.results])
+    parts = zip(stretches(trial.loaded.standard), strengths.T, strict=True)
+    least = min(job.network(m, lo, hi, each) for (lo, hi, m), each in parts)
+    return least if math.isfinite(least) else None
+
+
+def _charging_notes(trial: Trial) -> list[str]:
+    standard = trial.standard
+    high = _CHARGING_PREVAILS * standard.f0_hz
+    if standard.min_scr is None or all(
+        is_identity(m) for _, hi, m in stretches(standard) if hi > high
+    ):
+        return []
+    return [
+        f"{result.name} is not passive on {as_text.hertz(active, most=4)}. Where m is not I, line "
+        "charging takes strength that grows with frequency, so `strength` will certify few grids "
+        "there: cables can resonate with this type. Have it made passive, or judge your own grid "
+        "with `network`."
+        for result in trial.results
+        if (active := [band for band in result.nonpassive_hz if band[1] > high])
+    ]
+
+
+class Heading(NamedTuple):
+    """What the caller says of the standard. None leaves it to the default, or to the old one."""
+
+    name: str | None
+    issuer: str | None
+    revision: int | None
+
+
+@dataclass(frozen=True)
+class SynthesisJob:
+    devices: Sequence[Device]
+    request: Request
+    heading: Heading
+    _: KW_ONLY
+    old: Standard | None
+    breaks_hz: Sequence[float] | None
+    passive_above_hz: float | None
+    fewest: bool
+    network: NetworkMargin | None
+    from_network: Sequence[Device]
+    """The types that only the network names."""
+    scan_error: float
+    progress: Progress
+
+    def run(self) -> tuple[Standard | None, Certificate, Proof | None]:
+        plan, before = self._plan()
+        finely = [sampled(device, self.request.band_hz) for device in self.devices]
+        inequalities = Inequalities(finely, self.request, self.scan_error)
+        trial, refusal, cleared = None, not_passive(inequalities, plan), False
+        if refusal is None:
+            trial, blocked = self._best(inequalities, plan)
+            cleared = trial is not None
+            if trial is None:
+                # A candidate for the scans as measured shows where they need to be better.
+                trial, blocked = self._best(inequalities.as_measured(), plan, for_grid=False)
+            if trial is None:
+                refusal = explained(inequalities, plan, blocked, self.progress)
+        if trial is not None and trial.passes:
+            changes = plans.changes(self.old, trial.standard, before) if self.old else None
+            certificate = published(self, trial, changes)
+            return trial.standard, certificate, None
+        refusal = refusal or Refusal(
+            "Cannot tell whether a standard exists: the scans are too poor to prove one."
+        )
+        lowest = None
+        if not cleared and all_stable_alone(self):
+            refusal, lowest = self._with_a_ratio(inequalities, refusal)
+        return None, *withheld(self, refusal, trial.results if trial else [], lowest)
+
+    def _plan(self) -> tuple[plans.Plan, list[DeviceResult]]:
+        """The plan, and for an extension the verdicts under the old multipliers."""
+        passive = self.passive_above_hz
+        if self.old is None:
+            return plans.new_plan(self.request, self.breaks_hz, passive, self.fewest), []
+        old = replace(self.old, min_scr=self.request.min_scr)
+        before = [judge(device, old, self.scan_error) for device in self.devices]
+        return plans.extension_plan(old, self.request, before, passive, self.fewest), before
+
+    def _best(
+        self, inequalities: Inequalities, plan: plans.Plan, for_grid: bool = True
+    ) -> tuple[Trial | None, Sequence[Band]]:
+        """The first candidate that passes, or else the last; or the intervals that have none."""
+        trial = None
+        for each in candidates(inequalities, plan, self.progress, self.network, for_grid):
+            if each.blocked:
+                return None, each.blocked
+            # The verdicts are on the text that will be published, and owe nothing to the solver.
+            standard = self._standard(each.segments)
+            loaded = load(standard)
+            verdicts = [judge(device, loaded.standard, self.scan_error) for device in self.devices]
+            ceiling = None if inequalities.exact else each.ceiling
+            if (trial := Trial(standard, loaded, verdicts, ceiling)).passes:
+                break
+        return trial, []
+
+    def _standard(self, segments: Sequence[Segment]) -> Standard:
+        old, (name, issuer, revision) = self.old, self.heading
+        if old is None:
+            name, scope = name or "synthesized", vars(self.request)
+            return Standard(segments, name=name, issuer=issuer, revision=revision, **scope)
+        new = replace(
+            old,
+            segments=plans.rejoined(old, segments),
+            name=name or old.name,
+            issuer=issuer or old.issuer,
+            min_scr=self.request.min_scr,
+        )
+        return revised(old, new, revision)
+
+    def _with_a_ratio(
+        self, inequalities: Inequalities, refusal: Refusal
+    ) -> tuple[Refusal, float | None]:
+        """The refusal with the short-circuit ratio that would do, where one is what it lacks."""
+        request = self.request
+        if request.min_scr is not None:
+            lowest = self._lowest(inequalities)
+            if lowest is None or lowest <= request.min_scr:
+                return refusal, None
+            remedy = f"Raise the ratio: the lowest that admits every type is --min-scr {lowest:g}."
+            # Where m = I is what is violated, the ratio that makes up for it is seldom of use.
+            at = len(refusal.remedies) if refusal.conflicts and not refusal.contradictions else 0
+            remedies = [*refusal.remedies[:at], remedy, *refusal.remedies[at:]]
+            return replace(refusal, remedies=remedies), lowest
+        if not refusal.contradictions or (self.old and self.old.angle_spread_deg != 90):
+            return refusal, None
+        lacking = ["--angle-spread 90"] if request.angle_spread_deg != 90 else []
+        untried = [] if 0 < request.rx[0] <= request.rx[1] < math.inf else ["--rx 0.02 1"]
+        if any(device.unit != "pu" for device in self.devices):
+            untried.append("each scan's --rating and --voltage")
+        lowest = None if untried else self._lowest(inequalities)
+        needs = "".join(f", with {each}" for each in lacking + untried)
+        needs += ", without --fewest-segments" if self.fewest else ""
+        if lowest is not None:
+            remedy = (
+                f"Admit grid followers where the grid is strong enough: --min-scr {lowest:g} or "
+                f"more{needs}."
+            )
+        elif untried and any(len(each.types) == 1 for each in refusal.conflicts):
+            remedy = (
+                f"If it is a grid follower, a strong grid can admit it: try --min-scr 3{needs}."
+            )
+        else:
+            return refusal, None
+        leaving = sum(each.startswith("Leave out") for each in refusal.remedies)
+        remedies = [*refusal.remedies[:leaving], remedy, *refusal.remedies[leaving:]]
+        return replace(refusal, remedies=remedies), lowest
+
+    def _lowest(self, inequalities: Inequalities) -> float | None:
+        def at(min_scr: float) -> "SynthesisJob":
+            request = replace(self.request, angle_spread_deg=90.0, min_scr=min_scr)
+            return replace(self, request=request, fewest=False, progress=silent)
+
+        def works(min_scr: float) -> bool:
+            job = at(min_scr)
+            trial = job._best(inequalities.under(job.request), job._plan()[0], for_grid=False)[0]
+            return trial is not None and trial.passes
+
+        # An extension opens the most at the least ratio.
+        least = at(0.0)
+        return lowest_scr(inequalities.under(least.request), least._plan()[0], works, self.progress)
+
 
 __all__ = ["DEFAULT_RX", "Synthesis", "synthesize"]
 
@@ -95,7 +576,6 @@ def synthesize(
     Raises:
         PnpcertError: An input cannot be read, or the options do not fit together.
     """
-    from pnpcert.api.synthesis_job import Heading, SynthesisJob
     from pnpcert.synthesis.segmenting import silent
 
     require_share(scan_error)
@@ -104,11 +584,11 @@ def synthesize(
     devices, old = all_devices(scans, options), None if extend is None else load(extend).standard
     given, margin = len(devices), None
     if network is not None:
-        devices, grid, places = inputs.with_network_types(devices, network, options)
-    request = inputs.new_request(devices, options, old, rx, band_hz, angle_spread_deg, min_scr)
-    inputs.require_one_way_to_segment(request, breaks_hz, fewest_segments, old is not None)
+        devices, grid, places = with_network_types(devices, network, options)
+    request = new_request(devices, options, old, rx, band_hz, angle_spread_deg, min_scr)
+    require_one_way_to_segment(request, breaks_hz, fewest_segments, old is not None)
     if network is not None:
-        margin = inputs.network_margin(grid, places, request, network)
+        margin = network_margin(grid, places, request, network)
     job = SynthesisJob(
         devices,
         request,

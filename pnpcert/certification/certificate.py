@@ -1,14 +1,135 @@
 """The certificate and its parts. Field names are the JSON format, so they only ever grow."""
 
+import math
+from collections.abc import Iterable
+from functools import lru_cache
 from typing import Literal
 
-from pnpcert.certification.homotopy_record import Homotopy
-from pnpcert.certification.records import OpenBand, Record, Scope, Tool, Verdict
-from pnpcert.certification.synthesis_record import SynthesisRecord
+import msgspec
+import numpy as np
+
 from pnpcert.core.bands import Band
+from pnpcert.core.matrices import norm
 from pnpcert.core.reading import Convention, ReadOptions
+from pnpcert.core.spectrum import Spectrum
+from pnpcert.core.standard import Standard, stretches
+from pnpcert.criterion.homotopy import element_admittance, middle_rx
 from pnpcert.criterion.lines import LineMargin
+from pnpcert.criterion.margin import margin
 from pnpcert.estimation.stiff_source import Ground, StiffSource
+
+Verdict = Literal["pass", "fail", "inconclusive", "error"]
+OpenBand = tuple[float, float | None]
+"""A range whose top is None for infinity."""
+
+_PRECEDENCE: list[Verdict] = ["error", "fail", "inconclusive", "pass"]
+
+
+def severity(verdict: Verdict) -> int:
+    """Zero for the gravest."""
+    return _PRECEDENCE.index(verdict)
+
+
+def gravest(verdicts: Iterable[Verdict]) -> Verdict:
+    return min(verdicts, key=severity)
+
+
+def with_null(band: Band) -> OpenBand:
+    return float(band[0]), None if band[1] == float("inf") else float(band[1])
+
+
+def with_infinity(band: OpenBand) -> Band:
+    return band[0], float("inf") if band[1] is None else band[1]
+
+
+class Record(msgspec.Struct, frozen=True, kw_only=True):
+    """The base of every stored record."""
+
+
+class Scope(Record, frozen=True, kw_only=True):
+    """The grids that a result speaks for."""
+
+    f0_hz: float
+    rx: OpenBand
+    band_hz: Band
+    angle_spread_deg: float
+
+
+class Tool(Record, frozen=True, kw_only=True):
+    name: str
+    version: str
+
+
+class Homotopy(msgspec.Struct, frozen=True):
+    """The RL element, with `x` in the inverse of the scan's unit, and the margin at both ends."""
+
+    rx: float
+    x: float
+    start_margin: float
+    end_margin: float | None
+
+
+def homotopy(point: Spectrum, standard: Standard, end_margin: float | None) -> Homotopy:
+    """Start from the element that is as large as the device at its highest sample."""
+    rx = middle_rx(standard.rx)
+    size = norm(point.admittance[-1]) or np.abs(point.admittance).max()
+    # The least singular value of the line's impedance is |R/X + j (f/f0 - 1)|.
+    x = 1 / (size * (math.hypot(rx, point.frequency_hz[-1] / standard.f0_hz - 1) or 1))
+    return Homotopy(rx, float(x), _element_margin(standard), end_margin)
+
+
+@lru_cache(maxsize=8)
+def _element_margin(standard: Standard) -> float:
+    rx, f0 = middle_rx(standard.rx), standard.f0_hz
+    least = math.inf
+    for lo, hi, m in stretches(standard):
+        hz = np.r_[lo, np.geomspace(lo or hi / 1e3, hi, 2000), min(max(f0, lo), hi)]
+        least = min(least, float(margin(m, element_admittance(rx, 1, hz, f0)).min()))
+    return least
+
+
+class Conflict(Record, frozen=True, kw_only=True):
+    """A band on which no multiplier exists, and a least set of types that cannot share one."""
+
+    band_hz: Band
+    types: list[str]
+    cause: Literal["no multiplier", "not passive", "unstable alone"] = "no multiplier"
+    """The second is for a band on which the multiplier is held at m = I."""
+
+
+class Change(Record, frozen=True, kw_only=True):
+    """A segment of an earlier standard that was replaced, and the segments in its place."""
+
+    segment_hz: OpenBand
+    replaced_by_hz: list[OpenBand]
+    needed_by: list[str]
+
+
+class Tolerance(Record, frozen=True, kw_only=True):
+    """The least margin of any type on one segment: the scan error that it leaves room for."""
+
+    band_hz: Band
+    scan_error: float
+    """A share of ||Y||: 0.01 is 1%."""
+
+
+class SynthesisRecord(Scope, frozen=True, kw_only=True):
+    """What `synthesize` found, beside the verdicts."""
+
+    message: str
+    ceiling: float | None = None
+    """The best worst-case margin, less the scans' uncertainty, that any segments could reach."""
+    conflicts: list[Conflict] = []
+    remedies: list[str] = []
+    changes: list[Change] | None = None
+    tolerances: list[Tolerance] = []
+    min_scr: float | None = None
+    """The short-circuit ratio that was asked for."""
+    lowest_scr: float | None = None
+    """Where no standard was found: the lowest `min_scr` for which one was."""
+    network_margin: float | None = None
+    """An estimate for the network that the standard was made for, if anything takes strength."""
+    notes: list[str] = []
 
 
 class PointResult(Record, frozen=True, kw_only=True):

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from pnpcert.certification.margin_curve import MarginCurve
+from pnpcert.certification.margin_curve import MarginCurve, sample_margins
 from pnpcert.certification.rescan import Cause, causes
-from pnpcert.certification.sample_margins import sample_margins
 from pnpcert.core import as_text
 from pnpcert.core.bands import Band, bands
 from pnpcert.core.matrices import is_identity, norm

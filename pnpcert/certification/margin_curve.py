@@ -1,17 +1,85 @@
-"""One spectrum against one standard, span by span."""
+"""One spectrum against one standard, span by span: its margin and its strength."""
 
+import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from pnpcert.certification import device_strength
+from pnpcert.core import limits
 from pnpcert.core.bands import Band, bands, union, without
-from pnpcert.core.matrices import Array, norm
-from pnpcert.core.spectrum import Spectrum
+from pnpcert.core.matrices import Array, frobenius, hermitian, norm
+from pnpcert.core.spectrum import Spectrum, resampled
 from pnpcert.core.standard import Standard, stretches
-from pnpcert.criterion.angles import least_over_angles
-from pnpcert.criterion.margin import ROUNDING
+from pnpcert.core.statespace import StateSpace, merged
+from pnpcert.criterion import strength as exact
+from pnpcert.criterion.angles import is_isotropic, least_over_angles
+from pnpcert.criterion.crossings import crossings
+from pnpcert.criterion.margin import ROUNDING, margin
 from pnpcert.estimation.spans import Probes, Spans, sample_doubt, spans_of
+
+_STEP = 0.008
+"""The step in frequency, as a share of the distance from f0. The weakest line changes by about
+twice this on a step, and a strength loses no more than that."""
+
+
+def defines_strength(standard: Standard) -> bool:
+    """Strength needs every bus angle, and a weakest line: an unbounded R/X range has none."""
+    return standard.angle_spread_deg == 90 and math.isfinite(standard.rx[1])
+
+
+@lru_cache(maxsize=64)
+def fine_frequencies(standard: Standard, lo: float, hi: float) -> Array:
+    """Frequencies on [lo, hi] that follow the weakest line, also through its resonance at f0."""
+    f0, width = standard.f0_hz, max(standard.rx[0], 1e-6)
+    first, last = np.arcsinh((np.array([lo, hi]) / f0 - 1) / width)
+    hz = f0 * (1 + width * np.sinh(np.arange(first, last, _STEP)[1:]))
+    return np.concatenate([[lo], hz[(hz > lo) & (hz < hi)], [hi]])
+
+
+def sag(spans: Spans, span: Array, ends: Array, values: Array) -> Array:
+    """How far each piece may be from the chord in Y between its `values`, if its line is in Z."""
+    chord = (values[::2] + values[1::2]) / 2
+    return 2 * frobenius(spans.value(span, ends.mean(axis=1)) - chord)
+
+
+def _bounds(m: Array, standard: Standard, hz: Array) -> list[Array]:
+    nu = hz / standard.f0_hz
+    bounds = exact.weakest_line_bounds(m, standard.rx, nu[::2], nu[1::2])
+    return [np.repeat(bound, 2, axis=0) for bound in bounds]
+
+
+def piece_strengths(m: Array, standard: Standard, probes: Probes, size: Array) -> Array:
+    """A lower bound for each piece. `probes` are at their two ends by turns, where ||Y|| is `size`.
+
+    Herm(m Y) is affine along a chord, so its two ends prove the piece.
+    """
+    m = exact.isotropic_part(m)
+    h = (hermitian(m, probes.y) - probes.allowance) * size[:, None]
+    at_ends = exact.strength_on_interval(h, *_bounds(m, standard, probes.hz))
+    return np.minimum(at_ends[::2], at_ends[1::2])
+
+
+def help_of_lines(m: Array, standard: Standard, hz: Array, size: Array) -> tuple[Array, Array]:
+    """What `min_scr` weakest lines add to Herm(m Y) / ||Y||: at each end, and on all its piece."""
+    if not standard.min_scr:
+        return np.zeros((len(hz), 4)), np.zeros((len(hz), 4))
+    m, lines = exact.isotropic_part(m), standard.min_scr / size[:, None]
+    there = exact.weakest_line(m, standard.rx, hz / standard.f0_hz)
+    return lines * exact.in_dq(there), lines * exact.in_dq(_bounds(m, standard, hz)[0])
+
+
+def sample_margins(point: Spectrum, standard: Standard, band: Band | None = None) -> Array:
+    """For each sample; NaN outside the band, which is the standard's by default."""
+    hz, size = point.frequency_hz, np.maximum(norm(point.admittance), 1e-150)
+    margins = np.full(len(hz), np.nan)
+    for lo, hi, m in stretches(standard, band):
+        if (here := (hz >= lo) & (hz <= hi)).any():
+            lines = help_of_lines(m, standard, np.repeat(hz[here], 2), np.repeat(size[here], 2))[0]
+            y = point.admittance[here] / size[here, None, None]
+            own = least_over_angles(m, y, standard.angle_spread_deg, -lines[::2]).value
+            margins[here] = np.fmin(margins[here], own)
+    return margins
 
 
 class MarginCurve(NamedTuple):
@@ -74,9 +142,9 @@ def margin_curve(
     rows, hz = np.repeat(span, 2), ends.ravel()
     values = spans.value(rows, hz)
     probes, size = spans.probes_of(values, rows, hz), np.maximum(norm(values), 1e-150)
-    if has_strength := device_strength.defines_strength(standard):
+    if has_strength := defines_strength(standard):
         sagging = probes.allowance.copy()
-        sagging[:, 0] += np.repeat(device_strength.sag(spans, span, ends, values), 2) / size
+        sagging[:, 0] += np.repeat(sag(spans, span, ends, values), 2) / size
     allowance = sagging if has_strength and standard.min_scr else probes.allowance
     size *= spans.scale[0]
     known, sample = probes.sampled | ~spans.blind[rows], spans.sample_at(rows, hz)
@@ -92,7 +160,7 @@ def margin_curve(
     for (_, _, m), start, stop in zip(parts, starts, starts[1:], strict=False):
         here = slice(start, stop)
         y, places = probes.y[here], start + np.flatnonzero(shown[here])
-        lines, sure_lines = device_strength.help_of_lines(m, standard, hz[here], size[here])
+        lines, sure_lines = help_of_lines(m, standard, hz[here], size[here])
         margin[here] = least_over_angles(m, y, spread, -lines).value
         slack[here] = least_over_angles(m, y, spread, allowance[here] - sure_lines).bound
         lines, own_size = lines[places - start], raw_size[places, None]
@@ -104,9 +172,7 @@ def margin_curve(
             at_best[places[low]] = least_over_angles(m, probes.y[places[low]], spread, favour).value
         if has_strength:
             part = Probes(hz[here], y, sagging[here], probes.sampled[here])
-            strength[start // 2 : stop // 2] = device_strength.piece_strengths(
-                m, standard, part, size[here]
-            )
+            strength[start // 2 : stop // 2] = piece_strengths(m, standard, part, size[here])
     margin[~known] = np.nan
 
     # A violation is beyond doubt if the curve keeps it with every error in the device's favour,
@@ -137,8 +203,8 @@ def _pieces(spans: Spans, breaks: Array, standard: Standard) -> tuple[Array, Arr
     if len(spans.hz) == 1 and breaks[0] < lo == hi < breaks[-1]:  # a lone sample
         return np.zeros(1, dtype=int), spans.hz
     cuts = np.concatenate([spans.hz[:, 0], breaks, [lo, hi]])
-    if device_strength.defines_strength(standard):
-        cuts = np.append(cuts, device_strength.fine_frequencies(standard, *standard.band_hz))
+    if defines_strength(standard):
+        cuts = np.append(cuts, fine_frequencies(standard, *standard.band_hz))
     cuts = np.sort(cuts[(cuts >= lo) & (cuts <= hi)])
     cuts = cuts[np.diff(cuts, prepend=-np.inf) > 0]
     ends = np.stack([cuts[:-1], cuts[1:]], axis=1)
@@ -152,3 +218,54 @@ def _runs_with(marked: Array, anchors: Array, shown: Array) -> Array:
     anchored = np.bincount(run, marked & anchors[shown]) > 0
     result[shown] = marked & anchored[run]
     return result
+
+
+# Toward 0 and infinity a sound margin fades to nothing, so there it need only not be negative.
+_FADED = -1e-9
+_MOST_REFINEMENTS = 8
+
+
+def sampled_margin_curve(
+    point: Spectrum, standard: Standard, scan_error: float = 0.0, skew_s: float = 0.0
+) -> tuple[Spectrum, MarginCurve]:
+    """The margin curve of a scan as it is, or of a model sampled until the band is settled."""
+    if point.model is None:
+        return point, margin_curve(point, standard, scan_error, skew_s)
+    breaks = np.array([edge for lo, hi, _ in stretches(standard) for edge in (lo, hi)])
+    hz = merged(breaks, point.model.frequencies(*standard.band_hz))
+    for _ in range(_MOST_REFINEMENTS):
+        point = resampled(point, hz)
+        curve = margin_curve(point, standard)
+        if curve.held.all() or curve.violated.any():
+            break
+        hz = merged(hz, np.linspace(curve.hz[~curve.held, 0], curve.hz[~curve.held, 1], 5).ravel())
+        if len(hz) > limits.SAMPLES:
+            break
+    if scan_error or skew_s:
+        curve = margin_curve(point, standard, scan_error, skew_s)
+    return point, curve
+
+
+def reach(model: StateSpace, standard: Standard) -> Band:
+    """How far beyond a band that it passes the model is shown to hold, within the segments."""
+    lo, hi = standard.band_hz
+    corners = np.r_[np.abs(model.poles) / (2 * np.pi), lo or hi, hi]
+    strict = (corners.min() * 1e-3, corners.max() * 1e3)
+    grid = np.geomspace(strict[0] * 1e-4, strict[1] * 1e4, 600)
+    ends = []
+    for edge, outside, direction in ((lo, (0.0, lo), -1), (hi, (hi, math.inf), 1)):
+        for start, stop, m in list(stretches(standard, outside))[::direction]:
+            # The crossings of one angle say nothing of the others.
+            if standard.angle_spread_deg and not is_isotropic(m):
+                break
+            hz = np.r_[start, stop, grid, crossings(model, m)]
+            hz = np.unique(hz[(hz >= start) & (hz <= stop)])[::direction]
+            finite = np.isfinite(hz)
+            y = np.where(finite[:, None, None], model.admittance(np.where(finite, hz, 1)), model.d)
+            floor = np.where((hz > strict[0]) & (hz < strict[1]), ROUNDING, _FADED)
+            holds = np.logical_and.accumulate(margin(m, y) > floor)
+            edge = float(hz[holds][-1]) if holds.any() else edge
+            if not holds.all():
+                break
+        ends.append(edge)
+    return ends[0], ends[1]

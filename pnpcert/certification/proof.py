@@ -1,5 +1,7 @@
 """The stored proof that no standard exists, and its test against the scans that it names.
 
+Nothing here is estimated, so a proof means the same in every release.
+
 A proof rests on raw samples and the straight lines between them, and on no estimate.
 """
 
@@ -10,16 +12,56 @@ import msgspec
 import numpy as np
 from msgspec.structs import replace
 
-from pnpcert.certification import chords
-from pnpcert.certification.certificate import ScanRecord
-from pnpcert.certification.records import Record, Scope, Tool, closed
+from pnpcert.certification.certificate import Record, ScanRecord, Scope, Tool, with_infinity
 from pnpcert.core.bands import Band
-from pnpcert.core.matrices import EYE, Array, J, inverse, rotated, unit
-from pnpcert.core.spectrum import Device
+from pnpcert.core.matrices import EYE, Array, J, frobenius, inverse, rotated, unit
+from pnpcert.core.spectrum import Device, Spectrum
 from pnpcert.core.standard import strength_faults
 from pnpcert.criterion import lines
 from pnpcert.criterion.duality import best_possible_margin
 from pnpcert.criterion.strength import SEQUENCE_SHIFTS
+
+# A scan that stops this close to a band edge, relatively, reaches it but for printed digits.
+_EDGE_TOLERANCE = 1e-5
+
+
+def sample_frequencies(point: Spectrum, band: Band) -> Array:
+    """The frequencies of the samples, with an end that all but meets a band edge put on it."""
+    hz = point.frequency_hz.copy()
+    if len(hz) > 1 and hz[1] > band[0] and hz[-2] < band[1]:
+        for end, edge in ((0, band[0]), (-1, band[1])):
+            if abs(hz[end] - edge) <= _EDGE_TOLERANCE * edge:
+                hz[end] = edge
+    return hz
+
+
+def is_hole(lo: Array, hi: Array, f0_hz: float) -> Array:
+    """Whether two neighbouring samples are too far apart for a line to stand for the curve."""
+    return hi - lo > np.maximum(0.5 * lo, 0.1 * f0_hz) * (1 + 1e-6)
+
+
+def on_chord(ends: Array, share: Array, in_z: Array) -> Array:
+    """The admittance a `share` of the way between each pair of `ends`, straight in Y or in Z."""
+    u, in_z = share[:, None, None], in_z[:, None, None]
+    drawn = np.where(in_z[:, None], inverse(ends), ends)
+    with np.errstate(invalid="ignore"):
+        line = (1 - u) * drawn[:, 0] + u * drawn[:, 1]
+    between = np.nan_to_num(np.where(in_z, inverse(line), line), posinf=0, neginf=0)
+    return np.where(u == 0, ends[:, 0], np.where(u == 1, ends[:, 1], between))
+
+
+def z_preference(hz: Array, y: Array) -> Array:
+    """For each span: the logarithm of how many times straighter the samples are in Z than in Y."""
+    if len(hz) < 3:
+        return np.zeros(len(hz) - 1)
+    with np.errstate(all="ignore"):
+        both = np.array([y, inverse(y)])
+        slope = np.diff(both, axis=1) / np.diff(hz)[:, None, None]
+        turn = frobenius(np.diff(slope, axis=1)) / frobenius(both[:, 1:-1])
+        turn = np.pad(np.nan_to_num(turn, nan=1e300), ((0, 0), (1, 1)), mode="edge")
+        in_y, in_z = np.log(np.maximum(turn[:, :-1], turn[:, 1:]) + 1e-300)
+    return in_y - in_z
+
 
 TOLERANCE = 1e-9
 """A proof shows that no multiplier has a margin above this."""
@@ -94,7 +136,7 @@ def paired_line(rx: Band, ends: tuple[End, End], per_unit_frequency: Array) -> A
 
 def term_admittance(term: Term, question: Question, devices: Sequence[Device]) -> Array | None:
     """The Y_i that a term names, or None if its scan does not reach that frequency."""
-    rx, hz = closed(question.rx), np.array([term.hz])
+    rx, hz = with_infinity(question.rx), np.array([term.hz])
     if term.line is not None:
         impedance = lines.impedance(rx[term.line == "max"], term.hz, question.f0_hz)
         return unit(np.nan_to_num(inverse(impedance)))
@@ -103,16 +145,16 @@ def term_admittance(term: Term, question: Question, devices: Sequence[Device]) -
     if point.model is not None:
         y = point.model.admittance(hz)
     else:
-        sampled = chords.sample_frequencies(point, question.band_hz)
+        sampled = sample_frequencies(point, question.band_hz)
         k = int(np.searchsorted(sampled, term.hz))
         if term.hz in sampled:
             y = point.admittance[k : k + 1]
-        elif not 0 < k < len(sampled) or chords.is_hole(sampled[k - 1], sampled[k], question.f0_hz):
+        elif not 0 < k < len(sampled) or is_hole(sampled[k - 1], sampled[k], question.f0_hz):
             return None
         else:
             share = (hz - sampled[k - 1]) / (sampled[k] - sampled[k - 1])
             ends = point.admittance[None, k - 1 : k + 1]
-            y = chords.on_chord(ends, share, np.array([term.between == "Z"]))
+            y = on_chord(ends, share, np.array([term.between == "Z"]))
     if term.weakest is not None and question.min_scr is not None:
         y = y + question.min_scr * paired_line(rx, term.weakest, hz / question.f0_hz)
     return rotated(unit(y)[0], term.angle_deg)
@@ -123,7 +165,9 @@ def flaws(claim: Contradiction, question: Question, devices: Sequence[Device]) -
     lo, hi = claim.interval_hz
     if not (claim.terms and question.band_hz[0] <= lo <= hi <= question.band_hz[1]):
         return ["it has no terms, or lies outside the band"]
-    if faults := strength_faults(question.min_scr, closed(question.rx), question.angle_spread_deg):
+    if faults := strength_faults(
+        question.min_scr, with_infinity(question.rx), question.angle_spread_deg
+    ):
         return faults
     places = {(i, k) for i, device in enumerate(devices) for k in range(len(device.points))}
     for term in claim.terms:
@@ -158,13 +202,13 @@ def _with_best_lines(
         if term.line or term.between or term.device is None or term.point is None:
             continue
         point = devices[term.device].points[term.point]
-        sampled = chords.sample_frequencies(point, question.band_hz)
+        sampled = sample_frequencies(point, question.band_hz)
         if point.model is None and term.hz not in sampled:
             span = (term.device, term.point, int(np.searchsorted(sampled, term.hz)) - 1)
             in_z[i] = term_admittance(replace(term, between="Z"), question, devices)
             members.setdefault(span, []).append(i)
             if span not in preference:
-                preference[span] = chords.z_preference(sampled, point.admittance)[span[2]]
+                preference[span] = z_preference(sampled, point.admittance)[span[2]]
     # Where there are too many spans to try both lines on, the clearest get the straighter one.
     spans = sorted(members, key=lambda span: abs(preference[span]))
     for span in spans[_MOST_OPEN_SPANS:]:

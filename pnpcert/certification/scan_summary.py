@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from pnpcert.certification.certificate import Record
 from pnpcert.certification.findings import scan_warnings
-from pnpcert.certification.records import Record
 from pnpcert.core.bands import Band, bands
 from pnpcert.core.spectrum import Spectrum
 from pnpcert.criterion.margin import nonpassive_bands

@@ -2,31 +2,207 @@
 
 from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 
-from pnpcert.certification import device_figures as figures
-from pnpcert.certification import findings
+from pnpcert.certification import findings, margin_curve
 from pnpcert.certification.assumptions import assumptions
 from pnpcert.certification.certificate import (
     Certificate,
     DeviceResult,
     PointResult,
+    SegmentValue,
     StandardRecord,
+    Tool,
+    Verdict,
+    gravest,
+    homotopy,
+    severity,
+    with_null,
 )
-from pnpcert.certification.convention_hints import convention_hints, physics_hints
-from pnpcert.certification.homotopy_record import homotopy
-from pnpcert.certification.point_verdict import judge_point
-from pnpcert.certification.records import Tool, gravest, severity
+from pnpcert.certification.margin_curve import MarginCurve
+from pnpcert.certification.misreading import convention_hints, physics_hints
+from pnpcert.certification.rescan import rescan_frequencies
 from pnpcert.core import as_text
 from pnpcert.core.bands import Band, union, without
 from pnpcert.core.errors import PnpcertError
+from pnpcert.core.matrices import Array, line_impedance
 from pnpcert.core.reading import Convention
-from pnpcert.core.spectrum import Device
-from pnpcert.core.standard import Standard
+from pnpcert.core.spectrum import Device, Spectrum
+from pnpcert.core.standard import Standard, stretches
+from pnpcert.criterion.eigenloci import axis_crossings, eigenloci
+from pnpcert.criterion.margin import nonpassive_bands
+from pnpcert.estimation.scan_fit import left_out
 from pnpcert.estimation.slow_limit import slow_limit
+from pnpcert.estimation.spans import phase_per_second
+from pnpcert.estimation.stiff_source import stiff_source
 from pnpcert.version import __version__
+
+RX_VALUES = 9
+"""So many ratios are tried, evenly in the line's angle. The limit mostly lies at an end of the
+range, and elsewhere these find it to about a percent."""
+
+
+class OwnLimit(NamedTuple):
+    scr: float
+    """1 / X, in the scan's unit. Zero if no line makes it oscillate."""
+    hz: float | None = None
+
+
+def own_limit(curve: MarginCurve, standard: Standard) -> OwnLimit:
+    """On the part of the band where the curve is known, over the standard's R/X range."""
+    spans, limit = curve.spans, OwnLimit(0.0)
+    hz = np.append(np.unique(spans.hz[curve.span, 0]).clip(min=curve.hz[0, 0]), curve.hz[-1, 1])
+    y = spans.value(spans.containing(hz), hz) * spans.scale[0]
+    lossless = line_impedance(0.0, hz / standard.f0_hz) @ y
+    lo, hi = np.arctan(standard.rx)
+    for rx in np.tan(np.linspace(lo, hi, RX_VALUES)):
+        for crossing in axis_crossings(hz, eigenloci(lossless + rx * y)):
+            if crossing.direction > 0 and not spans.is_blind_at(crossing.hz):
+                if 1 / crossing.x > limit.scr:
+                    limit = OwnLimit(1 / crossing.x, crossing.hz)
+                break
+    return limit
+
+
+class PointFigures(NamedTuple):
+    """All that is kept of a margin curve. The arrays are by segment, and NaN where unknown."""
+
+    margins: Array
+    strengths: Array | None
+    least_strength: float
+    """Wherever the curve is known; infinite if that is nowhere, or no strength is defined."""
+    weakest_segment: int
+    own_limit: OwnLimit
+    is_whole: bool
+    """Whether the curve is known on all of the band."""
+    spare_error: float
+    """How much more scan error the curve could bear, as a share."""
+    tightest_hz: float
+    spare_skew_s: float
+
+
+def of_curve(curve: MarginCurve, standard: Standard) -> PointFigures:
+    edges = np.array([(lo, hi) for lo, hi, _ in stretches(standard)])
+    margins = np.full(len(edges), np.nan)
+    np.fmin.at(margins, curve.segment, np.fmin(*curve.measured.T))
+    strengths, least, weakest, limit = None, np.inf, 0, OwnLimit(0.0)
+    blind = curve.spans.blind[curve.span]
+    if curve.strength is not None:
+        if not blind.all():
+            piece = np.where(blind, np.inf, curve.strength).argmin()
+            least, weakest = float(curve.strength[piece]), int(curve.segment[piece])
+            limit = own_limit(curve, standard)
+        strengths = np.full(len(edges), np.inf)
+        np.minimum.at(strengths, curve.segment, curve.strength)
+        strengths[curve.segment[blind]] = np.nan
+        for lo, hi in curve.missing:
+            strengths[(edges[:, 0] < hi) & (edges[:, 1] > lo)] = np.nan
+    figures = margins, strengths, least, weakest, limit, not (blind.any() or curve.missing)
+    if not len(curve.hz):
+        return PointFigures(*figures, 0.0, 0.0, 0.0)
+    tightest = curve.slack.argmin()
+    skew = curve.slack.min(axis=1) / phase_per_second(curve.spans.hz[curve.span, 1], standard.f0_hz)
+    spare, hz = float(curve.slack.flat[tightest]), float(curve.hz.flat[tightest])
+    return PointFigures(*figures, spare, hz, float(skew.min()))
+
+
+def segment_margins(points: Sequence[PointFigures], standard: Standard) -> list[SegmentValue]:
+    return _by_segment(np.fmin.reduce([point.margins for point in points]), standard)
+
+
+def strengths(points: Sequence[PointFigures], standard: Standard) -> list[SegmentValue] | None:
+    """A segment has a strength only if every operating point covers all of it."""
+    rows = [point.strengths for point in points if point.strengths is not None]
+    return _by_segment(np.min(rows, axis=0), standard) if rows else None
+
+
+def required_scr(strength: Sequence[SegmentValue] | None) -> float | None:
+    values = [each.value for each in strength or [] if each.value is not None]
+    return max(0.0, -min(values)) if strength and len(values) == len(strength) else None
+
+
+def _ratio_of_the_rest(points: Sequence[PointFigures]) -> float | None:
+    least = min(point.least_strength for point in points)
+    return max(0.0, -least) if np.isfinite(least) else None
+
+
+def _by_segment(values: Array, standard: Standard) -> list[SegmentValue]:
+    return [
+        SegmentValue(from_hz=lo, to_hz=hi, value=float(value) if np.isfinite(value) else None)
+        for (lo, hi, _), value in zip(stretches(standard), values, strict=True)
+    ]
+
+
+def judge_point(
+    point: Spectrum,
+    standard: Standard,
+    scan_error: float,
+    skew_s: float,
+    label: str,
+    progress: Callable[[str, float], None],
+    may_declare: bool = True,
+) -> tuple[PointResult, MarginCurve]:
+    progress("testing the band", 0.0)
+    point, curve = margin_curve.sampled_margin_curve(point, standard, scan_error, skew_s)
+    alone = stiff_source(point, scan_error, standard.band_hz[1])
+    alone = replace(alone, declaration_settles=alone.declaration_settles and may_declare)
+    violations = curve.violations()
+    unresolved = union(curve.where(curve.unresolved) + curve.missing)
+    verdict: Verdict = "pass"
+    if violations or alone.status == "unstable":
+        verdict = "fail"
+    elif unresolved or not alone.is_good:
+        verdict = "inconclusive"
+
+    notes = []
+    if verdict != "fail" or not alone.doubt:
+        notes += findings.stiff_source_notes(alone, is_only_doubt=not unresolved)
+    notes += findings.isolated_violations(point, violations)
+    rescan: list[float] = []
+    if verdict == "inconclusive":
+        notes += findings.doubts(curve, point, standard.f0_hz)
+        if point.model is None:
+            rescan = rescan_frequencies(curve, point, standard, alone)
+    reach = None
+    if point.model is None:
+        notes += findings.rough_stretches(curve)
+        notes += findings.outside_the_band(point, standard)
+    elif verdict == "pass" and not (scan_error or skew_s or standard.min_scr):
+        progress("following the model beyond the band", 0.5)
+        reach = margin_curve.reach(point.model, standard)
+        notes.append(f"This model by itself meets the standard on {as_text.hertz([reach])}.")
+
+    judged = not np.isnan(curve.measured).all()
+    worst = np.nanargmin(curve.measured) if judged else 0
+    margin, hz, angle = (
+        float(column.flat[worst]) if judged else None
+        for column in (curve.measured, curve.hz, curve.angle_deg)
+    )
+    result = PointResult(
+        label=label,
+        p_pu=point.p_pu,
+        q_pu=point.q_pu,
+        v_pu=point.v_pu,
+        verdict=verdict,
+        margin=margin,
+        worst_hz=hz,
+        worst_angle_deg=angle,
+        samples=len(point.frequency_hz),
+        scanned_hz=(float(point.frequency_hz[0]), float(point.frequency_hz[-1])),
+        violations_hz=violations,
+        unresolved_hz=unresolved,
+        held_hz=curve.where(curve.held),
+        rescan_hz=rescan,
+        nonpassive_hz=nonpassive_bands(point.frequency_hz, point.admittance),
+        stiff_source=alone,
+        reach_hz=reach and with_null(reach),
+        notes=notes,
+        left_out_hz=list(left_out(point)),
+    )
+    return result, curve
 
 
 def judge(
@@ -50,7 +226,7 @@ def judge(
     for point, label in zip(device.points, device.labels, strict=True):
         result, curve = judge_point(point, standard, scan_error, skew_s, label, of_all, may_declare)
         points.append(result)
-        curves.append(figures.of_curve(curve, standard))
+        curves.append(of_curve(curve, standard))
     verdict = gravest(point.verdict for point in points)
     least = min(points, key=_margin)
     worst = min(points, key=lambda point: (severity(point.verdict), _margin(point)))
@@ -60,11 +236,11 @@ def judge(
     not_held = [band for point in points for band in without(standard.band_hz, point.held_hz)]
     alone = [point.stiff_source for point in points]
     has_strength = device.unit == "pu" and all(each.may_be_good for each in alone)
-    strength = figures.strengths(curves, standard) if has_strength else None
+    strength = strengths(curves, standard) if has_strength else None
     partial = any(each.doubt for each in alone) or not all(each.is_whole for each in curves)
-    partial_scr = figures.partial_scr(curves) if partial and strength else None
+    partial_scr = _ratio_of_the_rest(curves) if partial and strength else None
     violations, f0_hz = union([band for p in points for band in p.violations_hz]), standard.f0_hz
-    required = None if partial else figures.required_scr(strength)
+    required = None if partial else required_scr(strength)
     ratio = partial_scr if partial else required
     own = None if ratio is None else max((each.own_limit for each in curves), key=lambda x: x.scr)
     if own and ratio and verdict != "pass":
@@ -97,7 +273,7 @@ def judge(
         notes=notes,
         warnings=warnings,
         hints=convention_hints(device, standard) if violations else physics_hints(device, f0_hz),
-        segment_margins=figures.segment_margins(curves, standard),
+        segment_margins=segment_margins(curves, standard),
         survives_gain_error=tightest and tightest.spare_error + scan_error,
         survives_skew_s=tightest and min(each.spare_skew_s for each in curves) + skew_s,
         tightest_hz=tightest and tightest.tightest_hz,

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import click
 
-from pnpcert.cli.help_groups import with_grouped_options
+from pnpcert.cli.options import with_grouped_options
 from pnpcert.core.errors import PnpcertError
 from pnpcert.core.files import unwritable
 from pnpcert.report.terminal import Page

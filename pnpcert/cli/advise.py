@@ -10,8 +10,8 @@ import msgspec
 from pnpcert.api.advising import full_advice, read_rated
 from pnpcert.api.storing import read_standard
 from pnpcert.cli import options as shared
+from pnpcert.cli.options import reading_options
 from pnpcert.cli.output import Outputs
-from pnpcert.cli.reading_options import reading_options
 from pnpcert.core import as_text
 from pnpcert.core.reading import ReadOptions
 from pnpcert.report.advice_text import advice_page

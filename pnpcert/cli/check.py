@@ -7,17 +7,16 @@ from msgspec.structs import replace
 
 from pnpcert.api.checking import judged_on_all_cores
 from pnpcert.certification.certificate import Certificate, Identity
-from pnpcert.certification.device_strength import defines_strength
 from pnpcert.certification.gates import gated
+from pnpcert.certification.margin_curve import defines_strength
 from pnpcert.certification.verdict import certify
 from pnpcert.cli import complain
 from pnpcert.cli import options as shared
+from pnpcert.cli.options import reading_options
 from pnpcert.cli.output import EXIT_CODES, Outputs
-from pnpcert.cli.reading_options import reading_options
 from pnpcert.core.errors import PnpcertError, located
 from pnpcert.core.reading import ReadOptions
-from pnpcert.documents.envelope import read_certificate
-from pnpcert.documents.standard_file import load
+from pnpcert.documents import load, read_certificate
 from pnpcert.report.terminal import certificate_page, progress_bar
 
 # Most checks are over sooner, and show no bar at all.

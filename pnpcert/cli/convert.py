@@ -7,8 +7,8 @@ import click
 
 from pnpcert.api.inputs import all_devices
 from pnpcert.cli import options as shared
+from pnpcert.cli.options import reading_options
 from pnpcert.cli.output import Outputs
-from pnpcert.cli.reading_options import reading_options
 from pnpcert.core import as_text
 from pnpcert.core.reading import ReadOptions
 from pnpcert.report.facts import conventions_text

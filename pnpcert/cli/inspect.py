@@ -6,11 +6,11 @@ import click
 import msgspec
 
 from pnpcert.api.inputs import all_devices
-from pnpcert.certification.convention_hints import physics_hints
+from pnpcert.certification.misreading import physics_hints
 from pnpcert.certification.scan_summary import summarize_scan
 from pnpcert.cli import options as shared
+from pnpcert.cli.options import reading_options
 from pnpcert.cli.output import Outputs
-from pnpcert.cli.reading_options import reading_options
 from pnpcert.core.reading import ReadOptions
 from pnpcert.report.scan_text import scan_page
 

@@ -7,8 +7,8 @@ import click
 
 from pnpcert.api.network import judged_network
 from pnpcert.cli import options as shared
+from pnpcert.cli.options import reading_options
 from pnpcert.cli.output import EXIT_CODES, Outputs
-from pnpcert.cli.reading_options import reading_options
 from pnpcert.core.reading import ReadOptions
 from pnpcert.report.network_text import network_page
 from pnpcert.report.terminal import progress_bar

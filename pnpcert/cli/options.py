@@ -1,16 +1,67 @@
-"""Arguments and options that several commands share."""
+"""Arguments and options that several commands share, and their groups in `--help`."""
 
 import functools
 import glob
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import click
 
+from pnpcert.core.reading import ReadOptions
 from pnpcert.core.spectrum import MODEL_BAND_HZ
-from pnpcert.scans.reader import SIDECAR_SUFFIX
+from pnpcert.scans.reader import FORMATS, SIDECAR_SUFFIX
+
+_OWN, _READING_FLAGS = "Options", "How to read a scan, where its file does not say"
+_GROUPS = {
+    "What is known of the scan's accuracy": ["--scan-error", "--channel-skew"],
+    "What to write": [
+        *("--output", "--json", "--report", "--no-spectrum", "--junit", "--markdown", "--csv"),
+        *("--proof", "--plot", "--rescan-list", "--save-series", "--save-plant", "--verbose"),
+    ],
+    "Gates, for a CI job": ["--min-margin", "--max-scr", "--baseline", "--max-loss"],
+    "What the certificate says of the device": [
+        *("--manufacturer", "--product", "--firmware", "--scan-method"),
+    ],
+    "Where to run": ["--jobs", "--dask"],
+}
+
+
+def with_grouped_options(command: click.Command) -> click.Command:
+    """The same command, whose help, and that of its subcommands, now lists options by group."""
+    if isinstance(command, click.Group):
+        for each in command.commands.values():
+            with_grouped_options(each)
+    else:
+        command.format_options = partial(_format_options, command)  # type: ignore[method-assign]
+    return command
+
+
+def _format_options(
+    command: click.Command, ctx: click.Context, formatter: click.HelpFormatter
+) -> None:
+    parameters = command.get_params(ctx)
+    # A model's --f0 is no way to read a scan.
+    reads_scans = any(parameter.name == "q_axis" for parameter in parameters)
+    rows: dict[str, list[tuple[str, str]]] = {
+        title: [] for title in (_OWN, *_GROUPS, _READING_FLAGS)
+    }
+    for parameter in parameters:
+        if isinstance(parameter, click.Option) and (record := parameter.get_help_record(ctx)):
+            rows[_group_of(parameter, reads_scans)].append(record)
+    for title, records in rows.items():
+        if records:
+            with formatter.section(title):
+                formatter.write_dl(records)
+
+
+def _group_of(parameter: click.Parameter, reads_scans: bool) -> str:
+    if reads_scans and parameter.name in ReadOptions.__struct_fields__:
+        return _READING_FLAGS
+    return next((title for title, flags in _GROUPS.items() if {*flags} & {*parameter.opts}), _OWN)
+
 
 Command = Callable[..., Any]
 
@@ -149,3 +200,99 @@ workers = stacked(
         "--dask", metavar="ADDRESS", help="Run on this Dask scheduler, or 'local' to start one."
     ),
 )
+
+
+_READING = stacked(
+    click.option("--f0", "f0_hz", type=POSITIVE, metavar="HZ", help="The nominal frequency."),
+    click.option("--quantity", type=choice("admittance", "impedance"), help="What the file holds."),
+    click.option("--q-axis", type=choice("leading", "lagging"), help="Whether q leads or lags d."),
+    click.option("--current", type=choice("in", "out"), help="Into the device, or out of it."),
+    click.option(
+        "--frame-angle",
+        "frame_angle_deg",
+        type=Number(-360, 360),
+        metavar="DEG",
+        help="The terminal voltage's angle in the file's frame.",
+    ),
+    click.option(
+        "--axis-order",
+        metavar="AXES",
+        help="The matrix's axes, such as q,d (with the voltage on q), d,q,dc or d,q,0.",
+    ),
+    click.option(
+        "--dc", type=choice("voltage", "current"), help="What is held at a 3x3 scan's DC port."
+    ),
+    click.option(
+        "--format", type=choice(*FORMATS), metavar="NAME", help=f"One of {', '.join(FORMATS)}."
+    ),
+    click.option(
+        "--frame", type=choice("dq", "sequence"), help="dq, or the modified sequence frame."
+    ),
+    click.option(
+        "--frequency-frame",
+        type=choice("dq", "stationary"),
+        help="Stationary: the frequencies are f0 above those of the dq frame.",
+    ),
+    click.option(
+        "--unit", type=choice("pu", "S"), metavar="[pu|S]", help="Per unit, or siemens and ohms."
+    ),
+    click.option(
+        "--rating",
+        "rating_mva",
+        type=POSITIVE,
+        metavar="MVA",
+        help="The rated power. With --voltage, it puts a scan in siemens into per unit.",
+    ),
+    click.option(
+        "--voltage", "voltage_kv", type=POSITIVE, metavar="KV", help="Rated, line to line, RMS."
+    ),
+    click.option(
+        "--frequency-unit",
+        type=choice("Hz", "kHz", "MHz", "rad/s"),
+        help="For a frequency without one.",
+    ),
+    click.option("--phase-unit", type=choice("deg", "rad"), help="For a phase without one."),
+    click.option(
+        "--columns",
+        metavar="NAMES",
+        help="Each column's name in order (- skips one), or NEW=OLD pairs.",
+    ),
+    click.option(
+        "--frequencies",
+        metavar="SOURCE",
+        help="A list such as 1,2,5, a file of them, log:LO:HI or lin:LO:HI.",
+    ),
+    click.option("--sheets", metavar="NAME,NAME", help="Read only these sheets of a workbook."),
+    click.option(
+        "--variable",
+        metavar="NAME,NAME",
+        help="Read only these variables of a MAT, NPZ or HDF5 file, such as Z.ZDQ.",
+    ),
+    click.option(
+        "--side", type=choice("device", "grid"), help="Which to read, of a file that holds both."
+    ),
+    click.option("--group", metavar="COLUMN", help="The column that names the operating points."),
+    click.option(
+        "--stable-alone",
+        is_flag=True,
+        default=None,
+        help="Declare that the unit has run on a stiff source and settled. The result says so.",
+    ),
+    click.option(
+        "--refuse-declarations",
+        is_flag=True,
+        default=None,
+        help="Accept nobody's declaration that a unit is stable alone.",
+    ),
+)
+
+
+def reading_options(command: Command) -> Command:
+    """Add the options that say what a scan does not, and hand them over as `options`."""
+
+    @functools.wraps(command)
+    def gathered(**arguments: Any) -> Any:
+        fields = {name: arguments.pop(name) for name in ReadOptions.__struct_fields__}
+        return command(options=ReadOptions(**fields), **arguments)
+
+    return _READING(gathered)

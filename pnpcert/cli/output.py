@@ -11,11 +11,11 @@ from pnpcert.certification.certificate import Certificate
 from pnpcert.certification.gates import Job
 from pnpcert.core import files
 from pnpcert.core.errors import PnpcertError
-from pnpcert.core.file_kinds import Kind, kind_of, require_kind
+from pnpcert.core.files import Kind, kind_of, require_kind
 from pnpcert.core.reading import ReadOptions
 from pnpcert.core.spectrum import Device
 from pnpcert.core.standard import Standard
-from pnpcert.documents.envelope import document_bytes, portable
+from pnpcert.documents import document_bytes, portable
 from pnpcert.report.terminal import Page
 from pnpcert.scans.reader import companion_paths, read_scan
 

@@ -78,8 +78,8 @@ def command(
     """
     from pnpcert.core.workers import workers
     from pnpcert.grid.cases.reader import IEEE39
+    from pnpcert.paper.placements import read_case
     from pnpcert.paper.region import Plane, regions
-    from pnpcert.paper.study_case import read_case
     from pnpcert.synthesis.inequalities import Request
 
     outputs = Outputs(json_path, plot).refuse_overwriting(standards)

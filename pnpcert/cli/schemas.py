@@ -12,7 +12,7 @@ from pnpcert.certification.certificate import Certificate
 from pnpcert.certification.proof import Proof
 from pnpcert.core import files
 from pnpcert.core.reading import ReadOptions
-from pnpcert.documents.standard_file import StandardFile
+from pnpcert.documents import StandardFile
 from pnpcert.grid.network_file import NetworkFile
 
 _KINDS = {

@@ -6,8 +6,8 @@ import click
 
 from pnpcert.api.strength import opened_network, strength_of
 from pnpcert.cli import options as shared
+from pnpcert.cli.options import reading_options
 from pnpcert.cli.output import Outputs
-from pnpcert.cli.reading_options import reading_options
 from pnpcert.core.reading import ReadOptions
 from pnpcert.grid.strength.result import GridStrength
 from pnpcert.report.strength_tables import hosting_csv

@@ -10,13 +10,12 @@ from msgspec.structs import replace
 from pnpcert.api.synthesizing import synthesize
 from pnpcert.certification.gates import gated
 from pnpcert.cli import options as shared
+from pnpcert.cli.options import reading_options
 from pnpcert.cli.output import EXIT_CODES, Outputs
-from pnpcert.cli.reading_options import reading_options
 from pnpcert.core import as_text, files
 from pnpcert.core.errors import PnpcertError
 from pnpcert.core.reading import ReadOptions
-from pnpcert.documents.envelope import document_bytes
-from pnpcert.documents.standard_file import load, standard_bytes
+from pnpcert.documents import document_bytes, load, standard_bytes
 from pnpcert.report.terminal import certificate_page, progress_bar
 
 _DEFAULT = Path("standard.json")

@@ -12,8 +12,7 @@ from pnpcert.core.workers import workers
 from pnpcert.grid.cases.reader import IEEE39
 from pnpcert.models.catalogue import build, parsed_parameters
 from pnpcert.models.equations import Equations
-from pnpcert.paper.placements import PAPER, Study, shared_out, validate
-from pnpcert.paper.study_case import read_case
+from pnpcert.paper.placements import PAPER, Study, read_case, shared_out, validate
 from pnpcert.report.terminal import progress_bar
 from pnpcert.report.validation_text import validation_page
 

@@ -4,12 +4,11 @@ from pathlib import Path
 
 import click
 
-from pnpcert.api.verification import MissingFileError
-from pnpcert.api.verifying import verify
 from pnpcert.cli import options as shared
 from pnpcert.cli.output import EXIT_CODES
 from pnpcert.core.errors import PnpcertError
 from pnpcert.report.verification_text import verification_page
+from pnpcert.verification.recheck import MissingFileError, verify
 
 
 @click.command("verify")

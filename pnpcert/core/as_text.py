@@ -1,6 +1,7 @@
-"""Numbers and lists, as the verdicts say them."""
+"""Numbers, lists and text from a file, as a result says them."""
 
 import math
+import re
 from collections.abc import Sequence
 
 from pnpcert.core.bands import Band
@@ -40,3 +41,27 @@ def angles(spread_deg: float) -> str:
     if spread_deg == 0:
         return "flat angles only"
     return "any bus angle" if spread_deg == 90 else f"bus angles within +-{spread_deg:g} deg"
+
+
+# Controls, line separators, marks that reorder a line, and halves of surrogate pairs.
+_CONTROLS = re.compile(
+    "[\x00-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069\ud800-\udfff]"
+)
+# A spreadsheet starts a cell after whichever separator its locale has, and may drop blanks and
+# quotation marks there. The apostrophe is in the list so that the guard can be taken off again.
+_CELL_START = r'(^|[,;])(?=[\s"]*[=+\-@＝＋－＠\'])'
+
+
+def without_controls(text: str) -> str:
+    """The text on one line, with each control character spelled out, as in `\\x1b`."""
+    return _CONTROLS.sub(lambda match: ascii(match[0])[1:-1], text)
+
+
+def csv_cell(text: str) -> str:
+    """A name or a label for a CSV file, which no spreadsheet takes for a formula."""
+    return re.sub(_CELL_START, r"\1'", without_controls(text))
+
+
+def from_csv_cell(cell: str) -> str:
+    """The text that `csv_cell` was given, where that held no control character."""
+    return re.sub(_CELL_START.replace(")(?=", ")'(?=", 1), r"\1", cell)

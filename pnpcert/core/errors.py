@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from pnpcert.core.safe_text import without_controls
+from pnpcert.core.as_text import without_controls
 
 
 class PnpcertError(ValueError):

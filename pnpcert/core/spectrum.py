@@ -1,4 +1,4 @@
-"""A device type: its admittance at each operating point, and how that was read."""
+"""What is scanned: a device type at each of its operating points, or a piece of network."""
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pnpcert.core import limits
+from pnpcert.core.as_text import without_controls
 from pnpcert.core.bands import Band
 from pnpcert.core.errors import PnpcertError
 from pnpcert.core.matrices import Array, norm
 from pnpcert.core.reading import Reading
-from pnpcert.core.safe_text import without_controls
 from pnpcert.core.statespace import StateSpace
 
 # Frequencies closer than this, relatively, are repeats of one measurement.
@@ -261,3 +261,22 @@ def _folded(hz: Array, y: Array, error: Array, same: float) -> tuple[Array, Arra
     if (measured > 1e-12).any():
         measured[count == 1] = np.median(measured[measured > 1e-12])
     return hz[first], centre, np.maximum(measured, np.maximum.reduceat(error, first))
+
+
+@dataclass(frozen=True, eq=False)
+class Multiport:
+    """The admittance among P ports: i = Y v, current in, and (d, q) with q leading at each.
+
+    `frequency_hz` (N) is in the rotating frame, rising and not negative. `admittance` is
+    (N, 2P, 2P), with the d and q of `ports[k]` in rows and columns 2k and 2k + 1. `unit` and
+    `f0_hz` are None where nothing states them. `stable_alone` says who vouches that it settled with
+    every port's voltage held.
+    """
+
+    frequency_hz: Array
+    admittance: Array
+    ports: tuple[str, ...]
+    unit: Literal["pu", "S"] | None
+    f0_hz: float | None
+    reading: Reading
+    stable_alone: Settled | None = None

@@ -1,13 +1,28 @@
-"""Sweeps on this machine's cores or on a Dask cluster, with the same results either way."""
+"""Work on several cores or on a cluster, and one thread for small matrices.
+
+Threads only slow them down, tenfold where worker processes already fill the cores, and the last
+digits of a result depend on how many there were.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from functools import cache
 from typing import Any, TypeVar
 
 from joblib import Parallel, delayed, parallel_config
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController, threadpool_limits
 
 from pnpcert.core.errors import PnpcertError
+
+
+@cache
+def _controller() -> Any:
+    return ThreadpoolController()
+
+
+def one_thread() -> AbstractContextManager[Any]:
+    return _controller().limit(limits=1, user_api="blas")
+
 
 T = TypeVar("T")
 Progress = Callable[[str, float], None]

@@ -14,11 +14,11 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from pnpcert.core.blas import one_thread
 from pnpcert.core.matrices import Array, determinant, norm
 from pnpcert.core.spectrum import Spectrum
-from pnpcert.estimation import flaws, growth, thresholds
-from pnpcert.estimation.poles import is_narrow, is_unresolved, spacing_at
+from pnpcert.core.workers import one_thread
+from pnpcert.estimation import growth, thresholds
+from pnpcert.estimation.poles import is_narrow, is_unresolved, spacing_at, without_flaws
 from pnpcert.estimation.rational import Rational, Samples, distances
 
 _NO_POLES = np.zeros(0, dtype=complex)
@@ -125,7 +125,7 @@ def _fitted(point: Spectrum) -> ScanFit:
     size = np.maximum(norm(y), 1e-9)
     samples = Samples(point.frequency_hz, y.reshape(-1, 4).T.copy(), size)
     *_, largest = growth.grown(Rational(samples, 1 / size, _NO_POLES), growth.anywhere)
-    free, kept, rippled = flaws.cleared(largest)
+    free, kept, rippled = without_flaws(largest)
     is_met = bool(free.miss[kept].max() < thresholds.NEGLIGIBLE_ERROR)
     has_room = is_met or growth.has_room(largest)
     if _is_tame(free, free):

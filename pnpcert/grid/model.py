@@ -13,9 +13,9 @@ from pnpcert.core.bands import Band
 from pnpcert.core.matrices import Array
 from pnpcert.core.reading import Reading
 from pnpcert.core.spectrum import Device, Settled
-from pnpcert.grid.approximations import Approximation
 from pnpcert.grid.branches import GROUND, Grid
 from pnpcert.grid.cases.tables import CaseTables
+from pnpcert.grid.findings import Approximation
 
 
 class DeviceType(NamedTuple):

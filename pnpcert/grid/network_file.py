@@ -1,26 +1,93 @@
 """Read an operator's network from its JSON file, with the case and the scans that it names."""
 
+import json
 from dataclasses import replace
 from pathlib import Path
 
 import msgspec
 import numpy as np
+from scipy.linalg import block_diag
 
-from pnpcert.core import files
+from pnpcert.core import as_text, files
 from pnpcert.core.bands import Band
 from pnpcert.core.errors import PnpcertError, located
+from pnpcert.core.matrices import rotation
 from pnpcert.core.reading import ReadOptions
-from pnpcert.documents.envelope import opened_document
-from pnpcert.grid.approximations import Approximation, counted, numbered
+from pnpcert.documents import opened_document
 from pnpcert.grid.branches import GROUND, Branch, Grid, series
 from pnpcert.grid.cases.passive import Modelling, passive_branches
 from pnpcert.grid.cases.reader import CASE_SUFFIXES, IEEE39, paper_tables, read_tables
 from pnpcert.grid.cases.tables import CaseTables
-from pnpcert.grid.model import Network, PlacedCase, Placement, unserved, without_buses
-from pnpcert.grid.multiports import placed_multiport
-from pnpcert.grid.network_format import Bus, CaseEntry, NetworkFile, require_consistent
+from pnpcert.grid.findings import Approximation, counted, numbered
+from pnpcert.grid.model import (
+    Network,
+    PlacedCase,
+    PlacedMultiport,
+    Placement,
+    unserved,
+    without_buses,
+)
+from pnpcert.grid.network_format import (
+    Bus,
+    CaseEntry,
+    MultiportEntry,
+    NetworkFile,
+    require_consistent,
+)
 from pnpcert.grid.placing import Catalogue, on_generators, on_loads
-from pnpcert.grid.starting_file import case_alone
+from pnpcert.scans.reader import read_multiport
+
+
+def case_alone(path: Path) -> PnpcertError:
+    """An error that holds a network file for this case, ready to be saved."""
+    tables = read_tables(str(path))
+    running = int(tables.generators.in_service.sum())
+    fields: dict[str, object] = {"format": "pnpcert-network", "version": 2}
+    fields |= {"f0_hz": tables.f0_hz or 50, "unit": "pu", "case": {"file": path.name}}
+    if running:
+        fields["generators"] = [
+            {"scan": "former.h5", "share": 0.7},
+            {"scan": "follower.h5", "share": 0.3},
+        ]
+    else:
+        fields["devices"] = [{"bus": tables.buses.names[0], "scan": "former.h5", "rating_mva": 100}]
+    return PnpcertError(
+        f"{path}: this is a case of {len(tables.buses.names):,} buses and "
+        f"{as_text.count(running, 'generator')}, but it does not say how they behave. Save the "
+        f"line below beside it as {path.stem}.json, put in your own scans and nominal frequency, "
+        "and give that file instead. With no scans yet, try "
+        "`pnpcert model vsm --p 0.8 -o former.h5` and "
+        f"`pnpcert model gfl --p 0.8 -o follower.h5`.\n{json.dumps(fields)}"
+    )
+
+
+def placed_multiport(
+    each: MultiportEntry, buses: list[int], catalogue: Catalogue
+) -> PlacedMultiport:
+    options = catalogue.own_options(each.options)
+    scan, f0_hz = read_multiport(catalogue.folder / each.scan, options), catalogue.entry.f0_hz
+    count = len(scan.ports)
+    if scan.f0_hz and abs(scan.f0_hz - f0_hz) > 1e-6 * f0_hz:
+        raise PnpcertError(
+            f"{each.scan}: its nominal frequency is {scan.f0_hz:g} Hz, and the network's is "
+            f'{f0_hz:g} Hz: correct "f0_hz"'
+        )
+    given = each.voltage_kv
+    voltages: list[float | None] = [*given] if isinstance(given, list) else [given] * count
+    angles = each.angles_deg or [0.0] * count
+    for field, values in (("buses", buses), ("voltage_kv", voltages), ("angles_deg", angles)):
+        if len(values) != count:
+            raise PnpcertError(
+                f"{each.scan} has {count} ports ({', '.join(scan.ports)}): "
+                f'give "{field}" one entry for each, in that order'
+            )
+    stated = scan.reading.conventions.get("rating_mva")
+    rating = each.rating_mva or (float(stated.value) if stated else None)
+    scales = [catalogue.scale(each.scan, scan.unit, rating, kv) for kv in voltages]
+    turn = block_diag(*(np.sqrt(scales)[:, None, None] * rotation(angles)))
+    y = turn @ scan.admittance @ turn.T
+    return PlacedMultiport(each.scan, buses, scan.frequency_hz, y, scan.reading, scan.stable_alone)
+
 
 __all__ = ["Network", "NetworkFile", "read_network"]
 

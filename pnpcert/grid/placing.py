@@ -10,8 +10,8 @@ from pnpcert.certification.verdict import require_nominal
 from pnpcert.core.errors import PnpcertError
 from pnpcert.core.reading import ReadOptions
 from pnpcert.core.spectrum import Device
-from pnpcert.grid.approximations import Approximation, counted
 from pnpcert.grid.cases.tables import ISOLATED, SLACK, CaseTables
+from pnpcert.grid.findings import Approximation, counted
 from pnpcert.grid.model import DeviceType, Placement
 from pnpcert.grid.network_format import DeviceEntry, GeneratorEntry, NetworkFile, TypeEntry
 from pnpcert.scans.reader import read_scan

@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from pnpcert.certification.model_checks import sampled_margin_curve
-from pnpcert.certification.records import Record
+from pnpcert.certification.certificate import Record
+from pnpcert.certification.margin_curve import sampled_margin_curve
 from pnpcert.core.errors import PnpcertError
 from pnpcert.core.spectrum import Device, Spectrum, sampled
 from pnpcert.core.standard import Standard
@@ -15,8 +15,7 @@ from pnpcert.core.workers import Progress, sweep
 from pnpcert.models.catalogue import spectrum
 from pnpcert.models.droop import Droop
 from pnpcert.models.equations import settle
-from pnpcert.paper.placements import Study
-from pnpcert.paper.study_case import Case
+from pnpcert.paper.placements import Case, Study
 from pnpcert.synthesis.inequalities import Inequalities, Request
 from pnpcert.synthesis.segmenting import survey
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pnpcert.certification.records import Record
+from pnpcert.certification.certificate import Record
 from pnpcert.grid.branches import Branch, Grid
 from pnpcert.grid.modes import Unit, modes
 from pnpcert.models.droop import Droop

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from pnpcert.advice.records import Advice
-from pnpcert.certification.model_checks import sampled_margin_curve
+from pnpcert.advice.diagnosis import Advice
+from pnpcert.certification.margin_curve import sampled_margin_curve
 from pnpcert.core.spectrum import Device
 from pnpcert.core.standard import Standard
 from pnpcert.report import advice_text

@@ -1,6 +1,6 @@
 """Advice for a failing device, as sentences and tables that the terminal and the report share."""
 
-from pnpcert.advice.records import Advice, Witness
+from pnpcert.advice.diagnosis import Advice, Witness
 from pnpcert.core import as_text
 from pnpcert.report.facts import Fact
 from pnpcert.report.terminal import Page

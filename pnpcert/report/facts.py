@@ -8,9 +8,10 @@ from pnpcert.certification.certificate import (
     Certificate,
     DeviceResult,
     PointResult,
+    Scope,
     StandardRecord,
+    with_infinity,
 )
-from pnpcert.certification.records import Scope, closed
 from pnpcert.core import as_text
 from pnpcert.core.reading import ORIGINS, Convention, phrase
 
@@ -29,7 +30,7 @@ def visible(text: str) -> str:
 
 def coverage(scope: Scope) -> str:
     return (
-        f"{as_text.hertz([scope.band_hz])}, R/X {as_text.interval(closed(scope.rx))}, "
+        f"{as_text.hertz([scope.band_hz])}, R/X {as_text.interval(with_infinity(scope.rx))}, "
         f"{as_text.angles(scope.angle_spread_deg)}, {scope.f0_hz:g} Hz grid"
     )
 

@@ -3,10 +3,9 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from pnpcert.certification.certificate import Certificate
+from pnpcert.certification.certificate import Certificate, SynthesisRecord
 from pnpcert.certification.gates import Gate
-from pnpcert.certification.model_checks import sampled_margin_curve
-from pnpcert.certification.synthesis_record import SynthesisRecord
+from pnpcert.certification.margin_curve import sampled_margin_curve
 from pnpcert.core.spectrum import Device
 from pnpcert.core.standard import Standard
 from pnpcert.report import plots, spectrum_plots

@@ -8,9 +8,8 @@ from typing import Any
 
 import jinja2
 
-from pnpcert.certification.certificate import Certificate
+from pnpcert.certification.certificate import Certificate, severity
 from pnpcert.certification.gates import Gate, Job
-from pnpcert.certification.records import severity
 from pnpcert.core import as_text
 from pnpcert.core.spectrum import Device
 from pnpcert.core.standard import Standard

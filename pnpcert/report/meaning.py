@@ -5,8 +5,12 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 import msgspec
 
-from pnpcert.certification.certificate import Certificate, DeviceResult, StandardRecord
-from pnpcert.certification.records import closed
+from pnpcert.certification.certificate import (
+    Certificate,
+    DeviceResult,
+    StandardRecord,
+    with_infinity,
+)
 from pnpcert.core import as_text
 
 NO_PROOF = (
@@ -56,7 +60,7 @@ def meaning(result: DeviceResult, standard: StandardRecord) -> str:
 
 
 def _meaning_of_a_pass(result: DeviceResult, standard: StandardRecord) -> str:
-    band, rx = as_text.hertz([standard.band_hz]), as_text.interval(closed(standard.rx))
+    band, rx = as_text.hertz([standard.band_hz]), as_text.interval(with_infinity(standard.rx))
     if standard.min_scr and result.required_scr:
         return (
             f"It is stable on {band} behind any line of R/X {rx} that gives it a short-circuit "

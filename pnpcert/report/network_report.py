@@ -12,9 +12,9 @@ from pnpcert.report.facts import visible
 from pnpcert.report.html import render
 
 if TYPE_CHECKING:
-    from pnpcert.grid.exact.closeness import Loci
-    from pnpcert.grid.nyquist import Mode, Nyquist
-    from pnpcert.grid.study import NetworkResult
+    from pnpcert.grid.nyquist.count import Mode, Nyquist
+    from pnpcert.grid.nyquist.edges import Loci
+    from pnpcert.grid.nyquist.study import NetworkResult
 
 _TONES = {"stable": "pass", "unstable": "fail", "inconclusive": "inconclusive"}
 _MOST_ROWS = 40

@@ -10,10 +10,10 @@ from pnpcert.report.facts import Fact, rescan_text
 from pnpcert.report.terminal import Page
 
 if TYPE_CHECKING:
-    from pnpcert.grid.approximations import Approximation
-    from pnpcert.grid.coverage import OutsideGroup
-    from pnpcert.grid.outages import Outage
-    from pnpcert.grid.study import NetworkResult, ScanRead
+    from pnpcert.grid.findings import Approximation
+    from pnpcert.grid.nyquist.coverage import OutsideGroup
+    from pnpcert.grid.nyquist.outages import Outage
+    from pnpcert.grid.nyquist.study import NetworkResult, ScanRead
 
 _OUTAGES_SHOWN, _NAMES_SHOWN = 10, 3
 _NOTABLE_SHARE = 0.05

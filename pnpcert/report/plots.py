@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from pnpcert.certification.certificate import SegmentValue
+from pnpcert.certification.certificate import SegmentValue, SynthesisRecord
 from pnpcert.certification.gates import Gate
 from pnpcert.certification.margin_curve import MarginCurve
-from pnpcert.certification.synthesis_record import SynthesisRecord
 from pnpcert.core.matrices import EYE, Array
 from pnpcert.core.spectrum import Device, thinned
 from pnpcert.core.standard import Standard

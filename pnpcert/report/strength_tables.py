@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from msgspec.structs import replace
 
 from pnpcert.core import as_text
-from pnpcert.core.safe_text import csv_cell
+from pnpcert.core.as_text import csv_cell
 from pnpcert.grid.strength.result import Cure, GridStrength, Outage, Taker, TypeRecord
 
 Table = list[list[str]]

@@ -3,8 +3,13 @@
 import math
 from collections.abc import Sequence
 
-from pnpcert.certification.records import closed
-from pnpcert.certification.synthesis_record import Change, Conflict, SynthesisRecord, Tolerance
+from pnpcert.certification.certificate import (
+    Change,
+    Conflict,
+    SynthesisRecord,
+    Tolerance,
+    with_infinity,
+)
 from pnpcert.core import as_text
 from pnpcert.core.bands import Band
 
@@ -36,7 +41,7 @@ def _conflict(conflict: Conflict, record: SynthesisRecord) -> str:
     if conflict.cause == "not passive":
         beyond = f", by more than {ratio} makes up for" if ratio else ""
         return f"{where}, the standard asks for passivity (m = I): {types} is not passive{beyond}."
-    lines = f"lines of R/X {as_text.interval(closed(record.rx))}"
+    lines = f"lines of R/X {as_text.interval(with_infinity(record.rx))}"
     suited = f"both {types} and {lines}" if len(conflict.types) == 1 else f"{types} and {lines}"
     return f"{where}, no multiplier suits {suited}{f' at {ratio}' if ratio else ''}."
 
@@ -62,7 +67,7 @@ def _rounded_down(share: float) -> str:
 
 
 def _change(change: Change) -> str:
-    old, new = closed(change.segment_hz), list(map(closed, change.replaced_by_hz))
+    old, new = with_infinity(change.segment_hz), list(map(with_infinity, change.replaced_by_hz))
     outcome = f"is now {as_text.hertz(new)}" if new else "is dropped"
     if new == [old]:
         outcome = "has a new multiplier"

@@ -1,16 +1,20 @@
 """What `verify` prints: who and what was certified, and how much of that was rechecked."""
 
-from pnpcert.api.verification import Verification
+from typing import TYPE_CHECKING
+
 from pnpcert.certification.certificate import Certificate, DeviceResult
 from pnpcert.core import as_text
 from pnpcert.report import device_facts, facts, meaning
 from pnpcert.report.facts import Fact
 from pnpcert.report.terminal import Page
 
+if TYPE_CHECKING:
+    from pnpcert.verification.recheck import Verification
+
 _SHOWN = 20
 
 
-def verification_page(word: str, file: object, verification: Verification) -> Page:
+def verification_page(word: str, file: object, verification: "Verification") -> Page:
     """`word` is the outcome, such as VERIFIED."""
     page, problems = Page(), verification.problems
     page.heading(word, f"{verification.kind} {file}")

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from pnpcert.core import as_text, files
+from pnpcert.core.as_text import without_controls
 from pnpcert.core.errors import PnpcertError, located
 from pnpcert.core.matrices import Array
 from pnpcert.core.reading import Convention, Origin, ReadOptions, phrase
-from pnpcert.core.safe_text import without_controls
 from pnpcert.core.spectrum import Settled
 
 

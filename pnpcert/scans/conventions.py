@@ -1,5 +1,6 @@
-"""From a file's own conventions to the reference: i = Y v, current in, (d, q), q leading."""
+"""From a file's own conventions to the reference: i = Y v, current in, (d, q) with q leading."""
 
+import re
 from collections.abc import Sequence
 from typing import Literal
 
@@ -10,8 +11,122 @@ from pnpcert.core.errors import PnpcertError, located
 from pnpcert.core.matrices import EYE, Array, rotation
 from pnpcert.core.spectrum import MODEL_BAND_HZ, Spectrum
 from pnpcert.core.statespace import StateSpace
-from pnpcert.scans import axis_order
 from pnpcert.scans.clues import REFERENCE, Clues, RawPoint
+
+SCALAR = (
+    "this is a scalar scan (one sequence or one entry), which cannot give the 2x2 dq matrix: "
+    "export the full dq or modified-sequence scan"
+)
+
+# The sequence frame's p and n take the places of d and q.
+_ROLES = {"dc": "dc", "d": "d", "p": "d", "q": "q", "n": "q", "0": "0"}
+_EXTRA = ("dc", "0")
+
+
+def parsed_axes(text: str) -> tuple[str, ...] | None:
+    """The axes that a text such as 'd, q, dc' or 'qd0' lists, if they are those of one device."""
+    letters = re.sub(r"[\W_]", "", text.lower())
+    axes = tuple(re.findall("dc|[dqpn0]", letters))
+    pair = sorted(axis for axis in axes if axis not in _EXTRA)
+    whole = "".join(axes) == letters and len(set(axes)) == len(axes)
+    return axes if whole and pair in (["d", "q"], ["n", "p"]) else None
+
+
+def normalised(text: str) -> str:
+    if (axes := parsed_axes(text)) is None:
+        raise PnpcertError(
+            f"the axis order {text!r:.40} is not known: list d and q (or p and n), and dc or 0 "
+            "if the matrix has them, as in d,q or q,d or dc,d,q or d,q,dc or d,q,0"
+        )
+    return ",".join(axes)
+
+
+def usual_angle_deg(clues: Clues) -> float:
+    """Where the voltage is if nothing says: those who put q first put the voltage on it."""
+    order = (clues.stated("axis_order") or clues.given("axis_order") or "").split(",")
+    return 90.0 if "q" in order and order.index("q") < order.index("d") else 0.0
+
+
+def device_axes(labels: Sequence[str] | None, size: int, clues: Clues) -> tuple[str, ...]:
+    """The axes of a one-port device's matrix, from its own labels or from the user."""
+    if size == 1:
+        raise PnpcertError(SCALAR)
+    if "axis_order" in clues.once_assumed:
+        labels = None
+    axes = _labelled(labels, clues) if labels else _unlabelled(size, clues)
+    if "dc" in axes and clues.given("dc") is None:
+        raise PnpcertError(
+            f"a {size}x{size} scan ({', '.join(axes)}) needs its DC side fixed: "
+            "pass --dc voltage or --dc current"
+        )
+    return axes
+
+
+def axis_places(axes: Sequence[str]) -> list[int]:
+    """Where the DC axis, if there is one, and then d and q are in the file's matrix."""
+    roles = [_ROLES[axis] for axis in axes]
+    return [roles.index(role) for role in ("dc", "d", "q") if role in roles]
+
+
+def frame_of_axes(axes: Sequence[str], stated: str | None, clues: Clues) -> str:
+    """The frame, which an axis order in p and n gives where nothing else does."""
+    settled = clues.settle("frame", "sequence" if "p" in axes else "dq", stated=stated)
+    if "p" in axes and settled != "sequence":
+        raise PnpcertError(
+            "the axis order names p and n, but the scan is in the dq frame: name d and q instead"
+        )
+    return str(settled)
+
+
+def _labelled(labels: Sequence[str], clues: Clues) -> tuple[str, ...]:
+    if (axes := parsed_axes(",".join(labels))) is None:
+        raise PnpcertError(_multiport(len(labels), f" ({', '.join(labels[:8]):.200})"))
+    for source, order in (
+        ("file", clues.stated("axis_order")),
+        ("option", clues.given("axis_order")),
+    ):
+        theirs = [_ROLES[axis] for axis in order.split(",")] if order else []
+        own = [_ROLES[axis] for axis in axes]
+        if [role for role in theirs if role in own] != [role for role in own if role in theirs]:
+            raise PnpcertError(
+                f"the file labels its axes in the order {','.join(axes)}, but the {source} says "
+                f"{order}: drop that order; if the voltage is on q, pass --frame-angle 90"
+            )
+    clues.record("axis_order", ",".join(axes), "file")
+    angle = clues.settled.get("frame_angle_deg")
+    if axes[0] == "q" and angle and (angle.value, angle.origin) == (0, "assumed"):
+        clues.note(
+            "The entries are listed q first, as tools write them that put the voltage on q. "
+            "It was assumed to be on d: if it is on q, pass --frame-angle 90."
+        )
+    return axes
+
+
+def _unlabelled(size: int, clues: Clues) -> tuple[str, ...]:
+    order = clues.stated("axis_order") or clues.given("axis_order")
+    if size == 2:
+        # An order with a third axis is meant for another scan of the same run.
+        settled = clues.settle("axis_order", "d,q").split(",")
+        axes = tuple(axis for axis in settled if axis not in _EXTRA)
+        if len(axes) < len(settled):
+            clues.record("axis_order", ",".join(axes), clues.settled.pop("axis_order").origin)
+        return axes
+    if order and len(order.split(",")) == size:
+        return tuple(clues.settle("axis_order").split(","))
+    if size > 3:
+        raise PnpcertError(_multiport(size))
+    raise PnpcertError(
+        "this 3x3 scan does not say which axis is which: pass --axis-order dc,d,q or "
+        "--axis-order d,q,dc, each with --dc voltage or --dc current, or --axis-order d,q,0"
+    )
+
+
+def _multiport(size: int, names: str = "") -> str:
+    return (
+        f"this {size}x{size} scan{names} is a multi-port, not a one-port device: "
+        "name it as a multi-port in a network file, or export the scan of one terminal"
+    )
+
 
 Unit = Literal["pu", "S"] | None
 _TO_SEQUENCE = np.array([[1, 1j], [1, -1j]])
@@ -38,7 +153,7 @@ def transformation(points: Sequence[RawPoint], clues: Clues) -> tuple[Unit, Arra
         raise PnpcertError("some operating points are per unit and others are not: use one unit")
     settled = clues.settled.get("unit")
     unit = None if None in units or not settled or settled.origin == "assumed" else units.pop()
-    usual = REFERENCE | {"frame_angle_deg": axis_order.usual_angle_deg(clues)}
+    usual = REFERENCE | {"frame_angle_deg": usual_angle_deg(clues)}
     q_axis, current, angle = (clues.settle(name, value) for name, value in usual.items())
     # Mirror q first, since the frame angle is counted with q leading.
     axes = (EYE if q_axis == "leading" else np.diag([1.0, -1.0])) @ rotation(angle)
@@ -92,9 +207,9 @@ def dq_frequencies(hz: Array, sequence: bool, clues: Clues) -> Array:
 
 def _from_samples(point: RawPoint, clues: Clues, left: Array, right: Array) -> Spectrum:
     assert point.hz is not None and point.matrices is not None
-    axes = axis_order.of_device(point.axes, point.matrices.shape[-1], clues)
-    y = admittances(point, axis_order.places(axes), clues)
-    sequence = axis_order.frame(axes, point.frame, clues) == "sequence"
+    axes = device_axes(point.axes, point.matrices.shape[-1], clues)
+    y = admittances(point, axis_places(axes), clues)
+    sequence = frame_of_axes(axes, point.frame, clues) == "sequence"
     if sequence and not (clues.may_lack_coupling or (y[:, -2, -1].any() and y[:, -1, -2].any())):
         raise PnpcertError(
             "the sequence data has lost its coupling (pn or np is zero throughout), so the dq "
@@ -134,7 +249,7 @@ def _from_samples(point: RawPoint, clues: Clues, left: Array, right: Array) -> S
 
 def _set_zero_sequence_aside(matrices: Array, axes: Sequence[str], hz: Array, clues: Clues) -> None:
     """Refuse a zero sequence that acts on the other axes, since its earthing then matters."""
-    zero, rest = axes.index("0"), axis_order.places(axes)
+    zero, rest = axes.index("0"), axis_places(axes)
     size = np.linalg.norm(matrices[:, rest][:, :, rest], axis=(1, 2))
     into, out_of = (
         np.linalg.norm(m, axis=1) for m in (matrices[:, zero, rest], matrices[:, rest, zero])
@@ -158,15 +273,12 @@ def _note_dc_port(axes: Sequence[str], clues: Clues) -> None:
 def _from_model(point: RawPoint, clues: Clues, left: Array, right: Array) -> Spectrum:
     assert point.model is not None
     a, b, c, d = point.model
-    axes = axis_order.of_device(point.axes, len(d), clues)
-    if (
-        axis_order.frame(axes, None, clues) != "dq"
-        or clues.given("frequency_frame") == "stationary"
-    ):
+    axes = device_axes(point.axes, len(d), clues)
+    if frame_of_axes(axes, None, clues) != "dq" or clues.given("frequency_frame") == "stationary":
         raise PnpcertError(
             "a state-space model is read in the dq frame only: export it so, and name no other"
         )
-    places = axis_order.places(axes)
+    places = axis_places(axes)
     if "0" in axes:
         hz = np.geomspace(*MODEL_BAND_HZ, 30)
         response = [c @ np.linalg.lstsq(2j * np.pi * f * np.eye(len(a)) - a, b)[0] + d for f in hz]
@@ -209,3 +321,72 @@ def _inverse(matrices: Array, hz: Array, what: str) -> Array:
             "remove that sample, or scan it again"
         )
     return np.linalg.inv(matrices)
+
+
+def in_reference(
+    points: Sequence[RawPoint], clues: Clues
+) -> tuple[Array, Array, tuple[str, ...], Unit]:
+    """The frequencies, the admittance, the ports' names and the unit."""
+    point, *others = points
+    if others:
+        raise PnpcertError(
+            f"it holds {len(points)} operating points, and a multi-port has one: "
+            "export each to a file of its own"
+        )
+    if point.hz is None or point.matrices is None:
+        raise PnpcertError("a multi-port is read from samples, not from a model: export its scan")
+    ports, order = _ports(point.axes, point.matrices.shape[-1], clues)
+    unit, left, right = transformation(points, clues)
+    y = admittances(point, order, clues)
+    if (
+        frame_of_axes(parsed_axes(clues.given("axis_order") or "") or (), point.frame, clues)
+        != "dq"
+    ):
+        raise PnpcertError("a multi-port is read in the dq frame only: export it so")
+    at_each_port = np.eye(len(ports))
+    y = np.kron(at_each_port, left) @ y @ np.kron(at_each_port, right)
+    return (*_folded(dq_frequencies(point.hz, False, clues), y, clues), ports, unit)
+
+
+def _ports(
+    axes: Sequence[str] | None, size: int, clues: Clues
+) -> tuple[tuple[str, ...], list[int]]:
+    """The ports' names, and the places of their d and q in the file's matrix."""
+    if axes is None:
+        if size % 2:
+            raise PnpcertError(
+                f"a {size}x{size} scan is not made of AC ports, which have a d and a q each: "
+                "export the scan of the AC terminals alone"
+            )
+        first, second = axis_places(device_axes(None, 2, clues))
+        if size > 2:
+            clues.note("The file does not name its axes: each port's two were taken side by side.")
+        order = [2 * port + k for port in range(size // 2) for k in (first, second)]
+        return tuple(f"port {k + 1}" for k in range(size // 2)), order
+    named = [(port, axis.lower()) for port, _, axis in (name.rpartition("_") for name in axes)]
+    ports = list(dict.fromkeys(port for port, _ in named))
+    wanted = [(port, axis) for port in ports for axis in "dq"]
+    if sorted(named) != sorted(wanted):
+        raise PnpcertError(
+            f"its axes are {as_text.listed(axes, most=12)}, and a multi-port has one d and one q "
+            "at each port, and no DC port: export the scan of the AC terminals alone"
+        )
+    return tuple(port or "port 1" for port in ports), [named.index(each) for each in wanted]
+
+
+def _folded(hz: Array, y: Array, clues: Clues) -> tuple[Array, Array]:
+    """Sort, fold negative frequencies, and take the mean of repeats."""
+    if not np.isfinite(hz).all() or not np.isfinite(y).all():
+        raise PnpcertError("a frequency or a value is NaN or infinite: correct or remove its row")
+    y = np.where((hz < 0)[:, None, None], y.conj(), y)
+    distinct, place, count = np.unique(np.abs(hz), return_inverse=True, return_counts=True)
+    mean = np.zeros((len(distinct), *y.shape[1:]), dtype=complex)
+    np.add.at(mean, place, y / count[place, None, None])
+    if len(distinct) < len(hz):
+        distance, size = (np.linalg.norm(a, axis=(1, 2)) for a in (y - mean[place], y))
+        clues.note(
+            f"{len(hz) - len(distinct)} of {len(hz)} samples repeat a frequency. Their mean was "
+            f"taken, from which they differ by up to "
+            f"{as_text.percent((distance / np.maximum(size, 1e-300)).max())}."
+        )
+    return distinct, mean

@@ -12,16 +12,15 @@ import numpy as np
 
 from pnpcert.core import files
 from pnpcert.core.errors import PnpcertError, damaged, located
-from pnpcert.core.multiport import Multiport
 from pnpcert.core.reading import Reading, ReadOptions
-from pnpcert.core.spectrum import Device
-from pnpcert.scans import axis_order, conventions
+from pnpcert.core.spectrum import Device, Multiport
+from pnpcert.scans import conventions
 from pnpcert.scans.clues import Clues, RawPoint
 from pnpcert.scans.formats import hdf5, native
-from pnpcert.scans.tables import columns, sides
+from pnpcert.scans.tables import assembly, columns
 
 if TYPE_CHECKING:
-    from pnpcert.scans.tables.cells import Row
+    from pnpcert.scans.tables.blocks import Row
 
 FORMATS = ("native", "ztool", "imtb", "motulator", "siad", "touchstone", "table", "arrays")
 SIDECAR_SUFFIX = ".pnpcert.json"
@@ -72,11 +71,11 @@ def read_scan(path: files.PathLike, options: ReadOptions | None = None) -> Devic
 
 def read_multiport(path: files.PathLike, options: ReadOptions | None = None) -> Multiport:
     """Read the scan of a piece of network with one or more AC ports, each with its d and q."""
-    from pnpcert.scans import multiports
+    from pnpcert.scans import conventions
 
     with located(os.fspath(path)), np.errstate(all="ignore"):
         data, clues = _opened(path, options)
-        hz, admittance, ports, unit = multiports.in_reference(_raw_points(data, clues), clues)
+        hz, admittance, ports, unit = conventions.in_reference(_raw_points(data, clues), clues)
         f0_hz, settled = clues.settle("f0_hz"), clues.stable_alone()
         return Multiport(hz, admittance, ports, unit, f0_hz, _reading(path, data, clues), settled)
 
@@ -120,7 +119,7 @@ def _typed(fields: object) -> ReadOptions:
     options = files.typed(fields, ReadOptions)
     if options.axis_order is None:
         return options
-    return msgspec.structs.replace(options, axis_order=axis_order.normalised(options.axis_order))
+    return msgspec.structs.replace(options, axis_order=conventions.normalised(options.axis_order))
 
 
 def _validated(options: ReadOptions, folder: Path) -> ReadOptions:
@@ -160,7 +159,7 @@ def _raw_points(data: bytes, clues: Clues) -> list[RawPoint]:
             f"{clues.format} file: drop it, or put it in the sidecar of the file that needs it"
         )
     columns.require_followed(clues)
-    return sides.chosen(points, clues)
+    return assembly.chosen(points, clues)
 
 
 def _points(data: bytes, clues: Clues) -> list[RawPoint]:
@@ -174,9 +173,9 @@ def _points(data: bytes, clues: Clues) -> list[RawPoint]:
         if str(declared).startswith("pnpcert") and forced is None:
             raise PnpcertError(f"its format is {declared!r}, not {native.FORMAT!r}: check the file")
         root = hdf5.tree(file, matlab=data.startswith(b"MATLAB"))
-    from pnpcert.scans.formats import arrays, matlab_objects
+    from pnpcert.scans.formats import arrays, matfile
 
-    return arrays.read_tree(root or matlab_objects.tree(data), clues)
+    return arrays.read_tree(root or matfile.tree(data), clues)
 
 
 def _other_points(data: bytes, clues: Clues) -> list[RawPoint]:

@@ -8,16 +8,152 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pnpcert.certification import proof
+from pnpcert.certification.certificate import with_null
 from pnpcert.certification.proof import End, Question, paired_line
-from pnpcert.certification.records import opened
 from pnpcert.core.bands import Band
-from pnpcert.core.matrices import EYE, Array, hermitian, rotated, unit
-from pnpcert.core.spectrum import Device, thinned
+from pnpcert.core.matrices import EYE, Array, adjoint, hermitian, least, norm, rotated, unit
+from pnpcert.core.spectrum import Device, Spectrum, thinned
+from pnpcert.criterion import lines
 from pnpcert.criterion.angles import least_over_angles
 from pnpcert.criterion.strength import in_dq, weakest_line
+from pnpcert.estimation.spans import joined, sample_doubt, spans_of
 from pnpcert.synthesis.cone_program import GENERAL, ISOTROPIC, best_multiplier
-from pnpcert.synthesis.corners import Corners, by_margin, by_phase
-from pnpcert.synthesis.curves import Estimated, Points, Sampled
+
+CLEAN = 1e-4
+"""A fit with no more noise than this has only resolved poles, and so has not followed a glitch."""
+
+
+class Points(NamedTuple):
+    """Places at which Herm(m y) must exceed `allowance`, for m and y of norm one."""
+
+    span: Array
+    hz: Array
+    y: Array
+    allowance: Array
+    """The scan's uncertainty: a Hermitian matrix, in coordinates."""
+    sampled: Array
+
+    def at(self, index: Array | slice) -> "Points":
+        return Points(*(column[index] for column in self))
+
+
+def _operating_points(devices: Sequence[Device]) -> dict[tuple[int, int], Spectrum]:
+    return {(i, k): p for i, device in enumerate(devices) for k, p in enumerate(device.points)}
+
+
+class Estimated:
+    """The spans of every operating point, with the uncertainty that `check` would allow for."""
+
+    def __init__(self, devices: Sequence[Device], f0_hz: float, band: Band, error: float) -> None:
+        points = _operating_points(devices)
+        parts = [spans_of(point, f0_hz, band, error) for point in points.values()]
+        self._spans, self._scans, self._error = joined(parts), points, error
+        self.hz, self.blind = self._spans.hz, self._spans.blind
+        self.owner = np.repeat(list(points), [len(part.hz) for part in parts], axis=0)
+        """For each span: its device and its operating point."""
+
+    def points(self, span: Array, hz: Array) -> Points:
+        probes = self._spans.probes(span, hz)
+        return Points(span, hz, probes.y, probes.allowance, probes.sampled)
+
+    def size(self, points: Points) -> Array:
+        """||Y|| at each point, in the scan's own unit."""
+        return norm(self._spans.value(points.span, points.hz)) * self._spans.scale[points.span]
+
+    def doubt(self, points: Points) -> Array:
+        """How far the truth may be from each point itself, in Hermitian coordinates."""
+        bulge = self._spans.bulge(points.span, points.hz)
+        doubt = self._spans.probes(points.span, points.hz, bulge).allowance
+        owners, blind = self.owner[points.span], self.blind[points.span]
+        sample = self._spans.sample_at(points.span, points.hz)
+        for i, k in np.unique(owners, axis=0).tolist():
+            own = (owners == (i, k)).all(axis=1)
+            by_itself, bias = sample_doubt(self._scans[i, k], self._error)
+            # Where the curve is blind, a sample stands alone.
+            doubt[own, 0] += bias + np.where(blind[own], by_itself[sample[own]], 0.0)
+        return np.minimum(doubt, 1e3)
+
+    def is_clean(self, points: Points) -> bool:
+        """Whether the curves follow every sample here so closely that none can be a glitch."""
+        span = points.span
+        return not (self.blind[span] | (self._spans.noise[span] > CLEAN)).any()
+
+
+class Sampled:
+    """The raw samples, or those that `kept` picks, joined by straight lines and taken as exact."""
+
+    def __init__(
+        self, devices: Sequence[Device], f0_hz: float, band: Band, kept: slice = slice(None)
+    ) -> None:
+        parts = []
+        for owner, point in _operating_points(devices).items():
+            own = slice(None) if point.model else kept
+            hz, y = proof.sample_frequencies(point, band)[own], point.admittance[own]
+            ends = np.arange(len(hz) - 1)[:, None] + np.arange(2)
+            in_z = proof.z_preference(hz, y) > 0 if len(hz) else np.zeros(0, dtype=bool)
+            parts.append((hz[ends], y[ends], in_z, np.tile(owner, (len(ends), 1))))
+        self.hz, self._y, self.in_z, self.owner = map(np.concatenate, zip(*parts, strict=True))
+        self.blind = proof.is_hole(self.hz[:, 0], self.hz[:, 1], f0_hz)
+
+    def points(self, span: Array, hz: Array) -> Points:
+        y = self._value(span, hz)
+        y /= np.abs(y).max(axis=(1, 2), keepdims=True, initial=1e-300)
+        y /= np.maximum(norm(y), 1e-150)[:, None, None]
+        sampled = (hz[:, None] == self.hz[span]).any(axis=1)
+        return Points(span, hz, y, np.zeros((len(hz), 4)), sampled)
+
+    def size(self, points: Points) -> Array:
+        return norm(self._value(points.span, points.hz))
+
+    def doubt(self, points: Points) -> Array:
+        return points.allowance
+
+    def is_clean(self, points: Points) -> bool:
+        return False
+
+    def _value(self, span: Array, hz: Array) -> Array:
+        lo, hi = self.hz[span].T
+        y = self._y[span, (hz == hi).astype(int)]
+        between = (hz != lo) & (hz != hi)
+        share, span = ((hz - lo) / (hi - lo))[between], span[between]
+        y[between] = proof.on_chord(self._y[span], share, self.in_z[span])
+        return y
+
+
+class Corners(NamedTuple):
+    """Each corner asks for Herm(left m right) > 0, which is congruent to Herm(Z^H m) > 0."""
+
+    left: Array
+    right: Array
+
+    def slack(self, m: Array) -> float:
+        return float(least(hermitian(EYE, self.left @ m @ self.right)).min())
+
+    def rows(self, basis: Array) -> Array:
+        """The coordinates of each corner's matrix, for each basis multiplier."""
+        return np.moveaxis(hermitian(EYE, self.left @ basis[:, None] @ self.right), 0, -1)
+
+
+def _impedances(f0_hz: float, rx: Band, lo: float, hi: float) -> Array:
+    return np.array([lines.impedance(ratio, hz, f0_hz) for ratio in rx for hz in (lo, hi)])
+
+
+def by_margin(f0_hz: float, rx: Band, lo: float, hi: float) -> Corners:
+    """The lines' slack is their margin, as a device's is."""
+    # No line has a margin above half its R/X at f0. Lines are exact and need none, so a nearly
+    # lossless one is scaled up, lest it drag the devices' margins down with it.
+    weight = np.clip(0.02 / (rx[0] or 1), 1, 1e3)
+    return Corners(weight * adjoint(_impedances(f0_hz, rx, lo, hi)), EYE)
+
+
+def by_phase(f0_hz: float, rx: Band, lo: float, hi: float, yardsticks: Array) -> Corners:
+    """The lines' slack is that of their phases alone, over a yardstick for each end."""
+    z = _impedances(f0_hz, rx, lo, hi)
+    _, sizes, axes = np.linalg.svd(z)
+    inverse_root = adjoint(axes) * np.maximum(sizes, 1e-6)[:, None] ** -0.5 @ axes
+    return Corners(inverse_root @ adjoint(z) / np.tile(yardsticks, 2)[:, None, None], inverse_root)
+
 
 FEASIBLE = 1e-7
 """A slack below this is within the solver's own error."""
@@ -41,7 +177,7 @@ class Request:
     min_scr: float | None = None
 
     def question(self) -> Question:
-        return Question(**{**vars(self), "rx": opened(self.rx)})
+        return Question(**{**vars(self), "rx": with_null(self.rx)})
 
 
 class Solution(NamedTuple):

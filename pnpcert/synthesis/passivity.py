@@ -8,7 +8,7 @@ from pnpcert.core.bands import Band, bands
 from pnpcert.core.matrices import EYE, Array
 from pnpcert.criterion.margin import ROUNDING
 from pnpcert.synthesis.inequalities import Inequalities
-from pnpcert.synthesis.round_numbers import rounded_down, rounded_up
+from pnpcert.synthesis.segmenting import rounded_down, rounded_up
 
 EDGE_MARGIN = 0.02
 """Passivity begins with no margin at all, so m = I begins where it has this, or half its best."""

@@ -5,15 +5,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-from pnpcert.certification.certificate import DeviceResult
-from pnpcert.certification.records import opened
-from pnpcert.certification.synthesis_record import Change
+from pnpcert.certification.certificate import Change, DeviceResult, with_null
 from pnpcert.core.bands import Band, union, without
 from pnpcert.core.errors import PnpcertError
 from pnpcert.core.matrices import EYE, is_identity, unit
 from pnpcert.core.standard import Segment, Standard
 from pnpcert.synthesis.inequalities import Request
-from pnpcert.synthesis.round_numbers import rounded_down, rounded_up
+from pnpcert.synthesis.segmenting import rounded_down, rounded_up
 
 # An old multiplier is kept only this factor away from where it fails, so that it keeps a margin.
 _CLEARANCE = 1.25
@@ -145,9 +143,9 @@ def changes(old: Standard, new: Standard, results: Sequence[DeviceResult]) -> li
     """Each segment of `old` that is not in `new`, and the types that did not pass it."""
     return [
         Change(
-            segment_hz=opened((each.from_hz, each.to_hz)),
+            segment_hz=with_null((each.from_hz, each.to_hz)),
             replaced_by_hz=[
-                opened((part.from_hz, part.to_hz))
+                with_null((part.from_hz, part.to_hz))
                 for part in new.segments
                 if part.from_hz < each.to_hz and part.to_hz > each.from_hz
             ],

@@ -7,12 +7,16 @@ from typing import NamedTuple
 from pnpcert.core.bands import Band
 from pnpcert.core.errors import PnpcertError
 from pnpcert.core.standard import Segment
-from pnpcert.synthesis.follower_segments import FollowerSegments
+from pnpcert.synthesis.followers import FollowerSegments, NetworkMargin
 from pnpcert.synthesis.inequalities import FEASIBLE, Inequalities
 from pnpcert.synthesis.plan import Plan
-from pnpcert.synthesis.roomy import roomy_segments
-from pnpcert.synthesis.segmenting import Progress, fewest_segments, segment, survey
-from pnpcert.synthesis.strongest import NetworkMargin
+from pnpcert.synthesis.segmenting import (
+    Progress,
+    fewest_segments,
+    segment,
+    survey,
+    widest_margin_segments,
+)
 
 
 class Candidate(NamedTuple):
@@ -65,7 +69,9 @@ def _plain(inequalities: Inequalities, plan: Plan, progress: Progress) -> Candid
     # Near a stability limit the ceiling all but vanishes, and a program that is scaled by it can
     # defeat the solver. The search below is not scaled.
     with suppress(PnpcertError):
-        if not plan.fewest and (roomy := roomy_segments(inequalities, plan.open_bands, progress)):
+        if not plan.fewest and (
+            roomy := widest_margin_segments(inequalities, plan.open_bands, progress)
+        ):
             return Candidate(*roomy)
     surveys = [survey(inequalities, band, progress) for band in plan.open_bands]
     if blocked := [each.blocked for each in surveys if each.blocked]:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from pnpcert import Device, ReadOptions, Spectrum, read_scan
-from pnpcert.certification.convention_hints import convention_hints, physics_hints
+from pnpcert.certification.misreading import convention_hints, physics_hints
 from tests.support.devices import SAMPLES, THREE, device, droop, line, turned, with_noise
 
 HZ = np.geomspace(1.1, 1234, 200)

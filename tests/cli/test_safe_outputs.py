@@ -10,7 +10,7 @@ import pytest
 
 import pnpcert
 from pnpcert.cli import check
-from pnpcert.core.file_kinds import Kind, kind_of
+from pnpcert.core.files import Kind, kind_of
 from tests.support.devices import ROOT, SAMPLES, THREE_SEGMENT
 
 PASS, FROZEN = SAMPLES / "droop.h5", ROOT / "tests" / "frozen"

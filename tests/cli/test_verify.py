@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from pnpcert import __version__, read_scan, read_standard, verify
-from pnpcert.certification.first_release import is_its_margin
-from pnpcert.documents.envelope import read_certificate
+from pnpcert.documents import read_certificate
+from pnpcert.verification.first_release import is_its_margin
 from tests.support.devices import ROOT, SAMPLES, THREE_SEGMENT, line, plain_margin, turned
 from tests.support.followers import write_follower, write_standard
 

@@ -6,7 +6,7 @@ import pytest
 
 from pnpcert import read_standard
 from pnpcert.cli.schemas import schema_files
-from pnpcert.documents.standard_file import load, standard_bytes
+from pnpcert.documents import load, standard_bytes
 from tests.support.devices import ROOT, SAMPLES, THREE_SEGMENT
 
 SINGULAR = {"re": [[1, 2], [2, 4]], "im": [[0, 0], [0, 0]]}

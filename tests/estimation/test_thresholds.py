@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from pnpcert import Spectrum
-from pnpcert.estimation import flaws, growth, thresholds
+from pnpcert.estimation import growth, thresholds
+from pnpcert.estimation import poles as pole_tests
 from pnpcert.estimation.poles import is_unresolved
 from pnpcert.estimation.rational import Rational, Samples
 from pnpcert.estimation.scan_fit import fit_of, simplest_of_the_nearest
@@ -141,8 +142,8 @@ def so_many_unstable_resonances_are_a_ripple(count):
     y = ONE + sum(0.003 * resonance(HZ, centre, -4 / centre) for centre in centres)
     samples = Samples(HZ, y.reshape(-1, 4).T.copy(), np.ones(len(HZ)))
     model = Rational(samples, samples.size, 4 + 1j * np.sqrt(centres**2 - 16))
-    with mock.patch.object(flaws, "_is_missed_outside", return_value=False):
-        return flaws.cleared(model).rippled.any()
+    with mock.patch.object(pole_tests, "_is_missed_outside", return_value=False):
+        return pole_tests.without_flaws(model).rippled.any()
 
 
 def so_many_bad_samples_are_a_rough_stretch(count):

@@ -6,10 +6,10 @@ from pypower.api import case14, ppoption, runpf
 
 from pnpcert import PnpcertError
 from pnpcert.grid.branches import Grid
-from pnpcert.grid.case_flow import case_flow
 from pnpcert.grid.cases.passive import Modelling, passive_branches
 from pnpcert.grid.cases.reader import read_tables
 from pnpcert.grid.model import PlacedCase
+from pnpcert.grid.steady_state import case_flow
 from tests.support.cases import branch, bus, gen, write_case, write_raw
 from tests.support.network_trials import matpower_case
 

@@ -8,7 +8,7 @@ import pytest
 from pnpcert import Spectrum, write
 from pnpcert.grid.branches import Branch, Grid
 from pnpcert.grid.modes import is_stable, modes
-from pnpcert.grid.nyquist import nyquist
+from pnpcert.grid.nyquist.count import nyquist
 from pnpcert.models.droop import Droop
 from tests.support import network_trials as trials
 from tests.support.devices import SAMPLES, THREE_SEGMENT, device, droop, plain_margin

@@ -8,13 +8,13 @@ import scipy.linalg
 
 from pnpcert import Spectrum
 from pnpcert.grid.branches import GROUND, Branch, Grid
-from pnpcert.grid.exact import edges
-from pnpcert.grid.exact.closeness import eigenloci
-from pnpcert.grid.exact.factors import Factors
-from pnpcert.grid.exact.system import Attached, System
-from pnpcert.grid.exact.uncertainty import Loop
 from pnpcert.grid.modes import Unit, is_stable, modes, state_matrix
-from pnpcert.grid.nyquist import nyquist
+from pnpcert.grid.nyquist import edges
+from pnpcert.grid.nyquist.count import nyquist
+from pnpcert.grid.nyquist.determinant import Factors
+from pnpcert.grid.nyquist.edges import eigenloci
+from pnpcert.grid.nyquist.system import Attached, System
+from pnpcert.grid.nyquist.tracking import Loop
 from pnpcert.models.equations import settle
 from pnpcert.models.gfl import GridFollowing
 from pnpcert.models.vsm import VirtualMachine

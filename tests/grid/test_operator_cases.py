@@ -13,7 +13,7 @@ from pnpcert.api.network import network
 from pnpcert.grid.branches import GROUND, Branch, Grid
 from pnpcert.grid.modes import Unit, is_stable, modes
 from pnpcert.grid.network_file import read_network
-from pnpcert.grid.outages import after_outage
+from pnpcert.grid.nyquist.outages import after_outage
 from pnpcert.models.catalogue import spectrum
 from pnpcert.models.equations import settle
 from pnpcert.models.gfl import GridFollowing

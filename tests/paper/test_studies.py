@@ -5,7 +5,7 @@ from pypower.case9 import case9
 
 from pnpcert.models.droop import Droop
 from pnpcert.models.equations import settle
-from pnpcert.paper.study_case import read_case
+from pnpcert.paper.placements import read_case
 from tests.support.devices import THREE_SEGMENT, droop, result
 
 

@@ -6,7 +6,7 @@ import pytest
 import scipy.io
 
 from pnpcert import PnpcertError, ReadOptions, Spectrum, read_scan, write
-from pnpcert.scans.tables.cells import number
+from pnpcert.scans.tables.blocks import number
 from tests.support import forms
 from tests.support.devices import SAMPLES, THREE_SEGMENT, device, droop, droop_model, turned
 

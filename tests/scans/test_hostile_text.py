@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pnpcert import Spectrum, read_scan, write
-from pnpcert.core.safe_text import csv_cell, from_csv_cell, without_controls
+from pnpcert.core.as_text import csv_cell, from_csv_cell, without_controls
 from tests.support.devices import THREE_SEGMENT, device, droop
 
 POINT = droop(np.geomspace(1, 400, 60))

@@ -13,9 +13,9 @@ from pnpcert.core.statespace import StateSpace
 from pnpcert.grid.branches import GROUND, Branch, Grid
 from pnpcert.grid.modes import Unit, modes
 from pnpcert.grid.network_file import read_network
-from pnpcert.grid.nyquist import Attached, nyquist
-from pnpcert.grid.operating import operated
+from pnpcert.grid.nyquist.count import Attached, nyquist
 from pnpcert.grid.power_flow import Dispatch, loaded_units
+from pnpcert.grid.steady_state import steady_state_of
 from pnpcert.models.catalogue import spectrum
 from pnpcert.models.droop import Droop
 from pnpcert.models.equations import settle
@@ -183,7 +183,7 @@ def case_network(folder, case, shares):
 
 def modelled(network, kinds):
     """The grid at its steady state, and the state-space model behind each placement's scan."""
-    steady = operated(read_network(network) if isinstance(network, str | Path) else network)
+    steady = steady_state_of(read_network(network) if isinstance(network, str | Path) else network)
     models, units = {}, []
     for each, point in zip(steady.network.placements, steady.points, strict=True):
         if point not in models:

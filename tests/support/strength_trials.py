@@ -12,7 +12,7 @@ from pypower.ppoption import ppoption
 from scipy import sparse
 
 from pnpcert import PnpcertError, Spectrum
-from pnpcert.documents.standard_file import load
+from pnpcert.documents import load
 from pnpcert.grid.branches import GROUND, Branch, Grid, series
 from pnpcert.grid.model import DeviceType, Network, Placement
 from pnpcert.grid.modes import Unit, modes

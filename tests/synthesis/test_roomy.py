@@ -5,10 +5,15 @@ import pytest
 
 from pnpcert import Spectrum, check, synthesize
 from pnpcert.report.synthesis_text import synthesis_facts
-from pnpcert.synthesis import roomy
+from pnpcert.synthesis import segmenting
 from pnpcert.synthesis.inequalities import Inequalities, Request
-from pnpcert.synthesis.round_numbers import round_between, round_edges, rounded_down, rounded_up
-from pnpcert.synthesis.segmenting import silent
+from pnpcert.synthesis.segmenting import (
+    round_between,
+    round_edges,
+    rounded_down,
+    rounded_up,
+    silent,
+)
 from tests.support.devices import device, droop, plain_margin
 from tests.support.standards import WIDE_HZ, attainable_margin, former
 
@@ -69,15 +74,17 @@ def test_a_dip_between_the_first_frequencies_tried_is_found():
     y = np.zeros((len(hz), 2, 2), dtype=complex)
     y[:, 0, 0], y[:, 1, 1] = np.exp(1j * turn), np.exp(-1j * turn)
     inequalities = Inequalities([device(Spectrum(hz, y))], Request(50, (0.02, 1), (32, 40), 90), 0)
-    segments, ceiling = roomy.roomy_segments(inequalities, [(32, 40)], silent)
+    segments, ceiling = segmenting.widest_margin_segments(inequalities, [(32, 40)], silent)
     assert ceiling == pytest.approx(attainable_margin(y[turn.argmax()], 35.7), rel=0.2)
     assert len(segments) <= 8
 
 
 def test_too_many_segments_give_way_to_fewer_with_less_room(monkeypatch):
-    monkeypatch.setattr(roomy, "MOST_SEGMENTS", len(default("droop").standard.segments) - 2)
+    monkeypatch.setattr(segmenting, "MOST_SEGMENTS", len(default("droop").standard.segments) - 2)
     synthesis = synthesize(TYPES["droop"])
-    assert synthesis.verdict == "pass" and len(synthesis.standard.segments) <= roomy.MOST_SEGMENTS
+    assert (
+        synthesis.verdict == "pass" and len(synthesis.standard.segments) <= segmenting.MOST_SEGMENTS
+    )
 
 
 def test_round_numbers():

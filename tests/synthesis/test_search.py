@@ -228,5 +228,5 @@ def test_a_solver_that_fails_on_the_roomy_search_still_leaves_a_standard(monkeyp
         raise PnpcertError("the solver failed")
 
     fewest = synthesize(device(droop()), fewest_segments=True).standard
-    monkeypatch.setattr("pnpcert.synthesis.roomy._grown", fails)
+    monkeypatch.setattr("pnpcert.synthesis.segmenting._grown", fails)
     assert len(synthesize(device(droop())).standard.segments) == len(fewest.segments)

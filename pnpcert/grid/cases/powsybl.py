@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from pnpcert.core.errors import PnpcertError
-from pnpcert.grid.approximations import counted
 from pnpcert.grid.cases.tables import PQ, PV, SLACK, Buses, CaseTables, Generators, Links
+from pnpcert.grid.findings import counted
 
 BASE_MVA = 100.0
 _ROUNDING = 1e-11

@@ -5,10 +5,10 @@ from pathlib import Path
 
 from pnpcert.core import files
 from pnpcert.core.errors import damaged, located
-from pnpcert.grid.approximations import counted
 from pnpcert.grid.cases.matlab import case_fields
 from pnpcert.grid.cases.matpower import matpower_tables
 from pnpcert.grid.cases.tables import CaseTables
+from pnpcert.grid.findings import counted
 
 IEEE39 = "ieee39"
 PAPER_BUSES = 29
@@ -33,7 +33,7 @@ def read_tables(source: files.PathLike) -> CaseTables:
     with located(path), damaged("MATPOWER case"):
         data = files.read_bytes(path)
         if path.suffix.lower() == ".mat" or data.startswith(b"MATLAB"):
-            from pnpcert.grid.cases.mat_file import mat_fields
+            from pnpcert.grid.cases.matpower import mat_fields
 
             return matpower_tables(mat_fields(data))
         return matpower_tables(case_fields(files.decode(data)))

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from pnpcert.core.matrices import Array
-from pnpcert.grid.approximations import Approximation, numbered
 from pnpcert.grid.branches import Sparse
+from pnpcert.grid.findings import Approximation, numbered
 
 PQ, PV, SLACK, ISOLATED = 1, 2, 3, 4
 """The kinds of bus, numbered as in MATPOWER."""

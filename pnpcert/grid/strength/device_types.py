@@ -16,8 +16,7 @@ from pnpcert.core.errors import PnpcertError, located
 from pnpcert.core.matrices import Array
 from pnpcert.core.spectrum import Device
 from pnpcert.core.standard import stretches
-from pnpcert.documents.envelope import read_certificate
-from pnpcert.documents.standard_file import Loaded
+from pnpcert.documents import Loaded, read_certificate
 from pnpcert.grid.strength.result import TypeRecord, TypeStatus
 
 _SWING_MODES_BELOW_HZ = 1.0

@@ -7,12 +7,11 @@ is lost. Above 1 is certified, and None means that nothing takes strength.
 import math
 from typing import Literal
 
-from pnpcert.certification.certificate import SegmentValue, StandardRecord
-from pnpcert.certification.records import Record, Tool
+from pnpcert.certification.certificate import Record, SegmentValue, StandardRecord, Tool
 from pnpcert.core.bands import Band
 from pnpcert.core.reading import Convention
 from pnpcert.estimation.stiff_source import Ground
-from pnpcert.grid.approximations import Approximation
+from pnpcert.grid.findings import Approximation
 
 GridVerdict = Literal["certified", "not certified", "inconclusive"]
 TypeStatus = Literal["usable", "unstable", "unresolved"]

@@ -1,38 +1,174 @@
 """From a network and a standard to the certificate of the whole grid."""
 
 import math
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
 
 import msgspec
 import numpy as np
 
-from pnpcert.certification.device_strength import defines_strength
-from pnpcert.certification.records import Tool
+from pnpcert.certification.assumptions import band_assumption, grounds
+from pnpcert.certification.certificate import Tool
+from pnpcert.certification.margin_curve import defines_strength
 from pnpcert.core import as_text
+from pnpcert.core.bands import Band
 from pnpcert.core.errors import PnpcertError
 from pnpcert.core.matrices import Array
+from pnpcert.core.reading import phrase
 from pnpcert.core.standard import Standard, stretches
+from pnpcert.criterion.strength import isotropic_part
+from pnpcert.grid.findings import Approximation, counted
 from pnpcert.grid.model import Network
-from pnpcert.grid.strength import weakest
-from pnpcert.grid.strength.assumptions import assumptions
-from pnpcert.grid.strength.cure import cure
 from pnpcert.grid.strength.device_types import TypeJudge, strengths_of
-from pnpcert.grid.strength.hosting import hosting_capacity
-from pnpcert.grid.strength.lossless import lossless_branches, rests_on_losses
-from pnpcert.grid.strength.margin import Margin, proved_margin
+from pnpcert.grid.strength.matrix import Margin, estimated_margin, proved_margin
 from pnpcert.grid.strength.outages import outage_margins
 from pnpcert.grid.strength.result import (
     Cure,
     GridStrength,
     GridVerdict,
     SegmentMargin,
+    Taker,
     TypeRecord,
+    WeakBus,
     stated,
 )
-from pnpcert.grid.strength.terms import Condition, Progress, Terms
+from pnpcert.grid.strength.sizing import cure, hosting_capacity
+from pnpcert.grid.strength.terms import BranchShapes, Condition, Progress, Terms, with_losses
 from pnpcert.version import __version__
+
+Objective = Callable[[Array, float, float, Sequence[float] | Array], float]
+
+_FREQUENCIES = 7
+_BESIDE_F0 = np.array([-10, -3, -1, -0.3, 0, 0.3, 1, 3, 10])
+"""Where lines resonate: offsets of f / f0 from one, as multiples of the least R/X."""
+
+
+def network_objective(network: Network, rx: Band) -> Objective:
+    """`(m, lo_hz, hi_hz, strengths) -> margin`, with a strength for each of the network's types.
+
+    The margin is infinite where nothing takes strength. It is an estimate from a few frequencies
+    and an eigenvalue, and certifies nothing.
+    """
+    terms, each = Terms(network), network.grid.columns
+    shapes = BranchShapes.of(each.r, each.x, each.xc, rx)
+    types = np.array([placement.type for placement in network.placements])
+
+    def margin(m: Array, lo_hz: float, hi_hz: float, strengths: Sequence[float] | Array) -> float:
+        lo, hi = lo_hz / network.grid.f0_hz, hi_hz / network.grid.f0_hz
+        beside = 1 + rx[0] * _BESIDE_F0
+        steps = np.r_[np.linspace(lo, hi, _FREQUENCIES), beside[(beside > lo) & (beside < hi)]]
+        devices = np.asarray(strengths, dtype=float)[types] * terms.scales
+        return min(
+            estimated_margin(terms.matrix, np.concatenate([passive, devices])).value
+            for passive in shapes.estimated_strengths(isotropic_part(m), rx, steps)
+        )
+
+    return margin
+
+
+def assumptions(
+    standard: Standard, types: Sequence[TypeRecord], scan_error: float, skew_s: float
+) -> list[str]:
+    lines = [
+        band_assumption(standard.band_hz),
+        "Network: balanced and lumped, with each line as one pi section and resistances that do "
+        "not change with frequency. An impedance load is a series branch, which damps high "
+        "frequencies more than a real load does.",
+        "Operating points: small-signal, at any bus angles, with each device at one of its scanned "
+        "points or between their spectra. No power flow is solved.",
+        "Devices: each is stable alone on a stiff source, and no resonance hides between the "
+        "samples of its scan.",
+        *grounds((each.name, ground) for each in types for ground in each.grounds),
+    ]
+    if certified := sorted({each.name for each in types if each.source == "certificate"}):
+        lines.append(
+            f"Certificates: the strengths of {as_text.listed(certified, 4)} are taken as issued. "
+            "Only `pnpcert verify`, with the scan, can recheck them."
+        )
+    if scan_error:
+        lines.append(f"Accuracy: each scan is within the declared {100 * scan_error:g}%.")
+    if skew_s:
+        lines.append(f"Timing: each scan's channels are within the declared {1e6 * skew_s:g} us.")
+    for each in types:
+        assumed = [
+            phrase(name, convention.value)
+            for name, convention in each.conventions.items()
+            if convention.origin in ("assumed", "standard")
+        ]
+        if assumed:
+            lines.append(f"Conventions assumed for {each.name}: {', '.join(assumed)}.")
+    return lines
+
+
+_NEARLY_LOSSLESS = 1e-3  # of the resistance that a lossless branch is given
+
+
+def lossless_branches(terms: Terms, standard: Standard) -> list[Approximation]:
+    each = terms.network.grid.columns
+    raised = np.flatnonzero(with_losses(each.r, each.x, standard.rx) != each.r)
+    sentence = (
+        "Inductive branches with R = 0 have no strength at the fundamental, and are given the "
+        f"standard's least R/X, {standard.rx[0]:g}."
+    )
+    return counted("lossless branches", [terms.name(k) for k in raised.tolist()], sentence)
+
+
+def rests_on_losses(terms: Terms, standard: Standard, placed: Array, progress: Progress) -> bool:
+    """Whether a certified grid would fall short with a thousandth of that resistance."""
+    each = terms.network.grid.columns
+    added = with_losses(each.r, each.x, standard.rx) - each.r
+    if not added.any():
+        return False
+    conditions = terms.conditions(standard, placed, progress, each.r + _NEARLY_LOSSLESS * added)
+    return any(terms.matrix.proved(condition.strengths) is None for condition in conditions)
+
+
+MOST_BUSES = 20
+_MOST_TAKERS = 3
+_LEAST_WEIGHT = 1e-3  # a bus or a taker below this has no part in the weakest pattern
+_CHARGING = "line charging"
+
+
+def weak_buses(terms: Terms, strengths: Array, mode: Array) -> list[WeakBus]:
+    """The buses whose voltage moves most in the weakest pattern, weakest first."""
+    weights, shares = np.abs(mode / np.abs(mode).max()) ** 2, _shares(terms, strengths, mode)
+    by_row, branches, buses = terms.matrix.incidence.tocsr(), terms.network.grid.branches, []
+    # A bare spur moves just as the bus that feeds it does, and that one is the cause.
+    taken = abs(by_row) @ shares
+    for row in np.lexsort((-taken, -weights.round(6)))[:MOST_BUSES]:
+        if weights[row] < _LEAST_WEIGHT:
+            break
+        here: Counter[str] = Counter()
+        for term in by_row.indices[by_row.indptr[row] : by_row.indptr[row + 1]]:
+            is_charging = term < len(branches) and branches[term].kind == "charging"
+            here[_CHARGING if is_charging else terms.name(term)] += shares[term]
+        name = terms.network.bus_names[terms.bus_at[row]]
+        buses.append(WeakBus(bus=name, weight=float(weights[row]), takers=_largest(here)))
+    return buses
+
+
+def taken_by(terms: Terms, strengths: Array, mode: Array) -> list[Taker]:
+    """The types of device and the kinds of branch that take the most in that pattern."""
+    network, shares = terms.network, _shares(terms, strengths, mode)
+    labels = [_CHARGING if b.kind == "charging" else f"{b.kind}s" for b in network.grid.branches]
+    labels += [network.types[each.type].name for each in network.placements]
+    total: Counter[str] = Counter()
+    for term in np.flatnonzero(shares).tolist():
+        total[labels[term]] += shares[term]
+    return _largest(total, most=None)
+
+
+def _shares(terms: Terms, strengths: Array, mode: Array) -> Array:
+    across = np.abs(terms.matrix.incidence.T @ mode.conj()) ** 2
+    taken = np.maximum(-strengths, 0) * across
+    return taken / (taken.sum() or 1.0)
+
+
+def _largest(shares: Counter[str], most: int | None = _MOST_TAKERS) -> list[Taker]:
+    ranked = shares.most_common(most)
+    return [Taker(name=name, share=float(share)) for name, share in ranked if share > _LEAST_WEIGHT]
 
 
 def require_strength(standard: Standard) -> None:
@@ -74,8 +210,8 @@ def study(
 
     buses, takers = [], []
     if values and (mode := margins[worst := int(np.argmin(values))].mode) is not None:
-        buses = weakest.weak_buses(terms, conditions[worst].strengths, mode)
-        takers = weakest.taken_by(terms, conditions[worst].strengths, mode)
+        buses = weak_buses(terms, conditions[worst].strengths, mode)
+        takers = taken_by(terms, conditions[worst].strengths, mode)
     offered, remedy = [*types, *([hosted] if hosted else [])], None
     if verdict != "certified" and is_known and seeks_cure:
         remedy = cure(terms, [conditions[k] for k in np.argsort(values)], offered, progress)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import starmap
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,23 +13,26 @@ from pnpcert.core import as_text, limits
 from pnpcert.core.errors import PnpcertError, located
 from pnpcert.core.matrices import Array
 from pnpcert.scans.clues import Clues, RawPoint, quoted
-from pnpcert.scans.formats import (
-    plain_tables,
-    stacks,
-    state_space,
-    structs,
-    sweeps,
-    systems,
-    variables,
+from pnpcert.scans.formats import matlab_systems, tree
+from pnpcert.scans.formats.array_shapes import (
+    Member,
+    absorb_signals,
+    columns_of_each_point,
+    gather_entries,
+    gather_parts,
+    how_to_name,
+    matches,
+    models,
+    named_columns,
+    of_each_point,
+    refuse_if_unnamed,
 )
 from pnpcert.scans.formats.tree import Node, as_vector
-from pnpcert.scans.tables import grouping, refusals, statements
+from pnpcert.scans.tables import assembly, grouping, statements
 from pnpcert.scans.tables.assembly import assemble
-from pnpcert.scans.tables.cells import text_of
+from pnpcert.scans.tables.blocks import text_of
 from pnpcert.scans.tables.columns import Column, lists_columns, renamed
 from pnpcert.scans.tables.headings import heading
-
-Member = TypeVar("Member")
 
 
 class _Group(NamedTuple):
@@ -43,10 +46,10 @@ class _Group(NamedTuple):
 
 def read_tree(root: Node, clues: Clues) -> list[RawPoint]:
     clues.format = "arrays"
-    variables.keep_chosen(root, clues)
+    tree.keep_chosen(root, clues)
     groups = list(_walk(_Group((), root, [], {}), clues))
     nodes = {group.path: group.node for group in groups}
-    from_systems = systems.points_of_each_group(nodes, clues)
+    from_systems = matlab_systems.points_of_each_group(nodes, clues)
     # A file's only frequencies serve every group, wherever they are kept.
     everywhere = list({id(g.frequencies): g.frequencies for g in groups if g.frequencies}.values())
     read: list[RawPoint] = []
@@ -54,10 +57,10 @@ def read_tree(root: Node, clues: Clues) -> list[RawPoint]:
         frequencies = frequencies or (everywhere[0] if len(everywhere) == 1 else [])
         clues.came_across([*node.arrays, *node.facts, *node.others])
         points = from_systems.get(path, [])
-        if not from_systems or variables.plain_scans(node):
+        if not from_systems or tree.plain_scans(node):
             with located("/".join(path)):
                 # A model stored beside samples vouches for nothing: both are judged.
-                points += state_space.models(node, clues) + _samples(node, frequencies, clues)
+                points += models(node, clues) + _samples(node, frequencies, clues)
         if path and not points and sum(a.size > 8 for a in node.arrays.values()) >= 4:
             clues.note(f"The group {'/'.join(path)!r} holds no scan, and was not read.")
         limits.at_most(len(read) + len(points), limits.POINTS, "operating points")
@@ -83,7 +86,7 @@ def _label(point: RawPoint, path: tuple[str, ...], k: int) -> str:
 def _no_scan(nodes: dict[tuple[str, ...], Node], clues: Clues) -> str:
     arrays = [(name, a.shape) for node in nodes.values() for name, a in node.arrays.items()]
     seen = as_text.listed([f"{name} {shape}" for name, shape in arrays], most=8)
-    hints = (plain_tables.how_to_name(node, clues) for node in nodes.values())
+    hints = (how_to_name(node, clues) for node in nodes.values())
     remedy = (
         f"--columns lists {len(renamed([], clues))} names, and no array has so many columns, nor "
         "have arrays of one group with equally many rows: correct the list, drop it, or name "
@@ -93,8 +96,8 @@ def _no_scan(nodes: dict[tuple[str, ...], Node], clues: Clues) -> str:
         "as in --columns f_hz,ydd_re,ydd_im,..."
     )
     return (
-        refusals.another_thing([name for name, _ in arrays])
-        or systems.why_none_is_a_scan(nodes)
+        assembly.another_thing([name for name, _ in arrays])
+        or matlab_systems.why_none_is_a_scan(nodes)
         or f"no scan was found among its arrays ({seen or 'none'}): it needs an (N, 2, 2) "
         "array, vectors Ydd .. Yqq, or A, B, C, D. "
         + next(filter(None, hints), remedy)
@@ -108,11 +111,11 @@ def _walk(group: _Group, clues: Clues) -> Iterator[_Group]:
         is_own = value is not None and not (key == "name" and path) and key != "label"
         if is_own and statements.absorb(key, value, clues, setpoint):
             clues.account_for([name])
-    structs.absorb_signals(node, clues)
+    absorb_signals(node, clues)
     if not lists_columns(clues):
         node.arrays, node.objects = _renamed(node.arrays, clues), _renamed(node.objects, clues)
-    structs.gather_parts(node, clues)
-    structs.gather_entries(node, clues)
+    gather_parts(node, clues)
+    gather_entries(node, clues)
     frequencies = _frequencies(node) or group.frequencies
     yield _Group(path, node, frequencies, setpoint)
     for name, child in node.children.items():
@@ -166,7 +169,7 @@ def _samples(node: Node, frequencies: list[Column], clues: Clues) -> list[RawPoi
     own = [column for column in _vectors(node) if column.heading.text != "-"]
     conditions: list[str] = []
     if lists_columns(clues):
-        columns, conditions = plain_tables.named_columns(node, clues)
+        columns, conditions = named_columns(node, clues)
         listed = list(starmap(_column, columns))
         frequencies = [column for column in listed if column.heading.frequency] or frequencies
         named = [column for column in own if column.heading.entry]
@@ -178,16 +181,16 @@ def _samples(node: Node, frequencies: list[Column], clues: Clues) -> list[RawPoi
     count = len(frequencies[0].values()) if frequencies else None
     others = [column for column in own if not column.heading.frequency]
     vectors = [column for column in others if len(column.values()) > 1]
-    if sweeps.matches(node):
+    if matches(node):
         return [
             replace(assemble([*frequencies, *starmap(_column, arrays.items())], clues), label=label)
-            for label, arrays in sweeps.of_each_point(node, count, clues)
+            for label, arrays in of_each_point(node, count, clues)
         ]
     if whole := _stacks(node):
         unnamed = [column for column in vectors if not column.heading.entry]
         return [
             point
-            for entries in stacks.columns_of_each_point(whole, count, clues)
+            for entries in columns_of_each_point(whole, count, clues)
             for point in _by_row([*frequencies, *unnamed, *entries], conditions, node, clues)
         ]
     if any(c.heading.entry or (c.heading.quantity and len(c.values()) == count) for c in vectors):
@@ -197,7 +200,7 @@ def _samples(node: Node, frequencies: list[Column], clues: Clues) -> list[RawPoi
     is_one_sweep = bool(frequencies) and len(np.unique(frequencies[0].values())) == count
     for name, values in node.arrays.items():
         is_flat = heading(name).quantity and values.ndim == 2 and 4 in values.shape
-        if is_flat and (is_one_sweep or not plain_tables.how_to_name(node, clues)):
+        if is_flat and (is_one_sweep or not how_to_name(node, clues)):
             order = ",".join(name.lower()[0] + entry for entry in ("dd", "dq", "qd", "qq"))
             raise PnpcertError(
                 f"{name!r} has the shape {values.shape}, which leaves the order of its entries "
@@ -220,7 +223,7 @@ def _by_row(
 ) -> list[RawPoint]:
     """One matrix, parted into operating points as a table is by its other columns."""
     if not any(column.heading.frequency for column in columns) and not clues.given("frequencies"):
-        plain_tables.refuse_if_unnamed(node, len(columns[-1].values()), clues)
+        refuse_if_unnamed(node, len(columns[-1].values()), clues)
     point = assemble(columns, clues)
     others = {
         name.text: [text_of(value) for value in values.real.tolist()]

@@ -9,9 +9,9 @@ import h5py
 import numpy as np
 
 from pnpcert.core import files, limits
+from pnpcert.core.as_text import csv_cell
 from pnpcert.core.errors import PnpcertError, located
 from pnpcert.core.matrices import Array
-from pnpcert.core.safe_text import csv_cell
 from pnpcert.core.spectrum import Device, Spectrum
 from pnpcert.scans.clues import REFERENCE, Clues, RawPoint
 from pnpcert.scans.formats import hdf5

@@ -10,7 +10,7 @@ from itertools import chain, islice
 
 from pnpcert.core import files, limits
 from pnpcert.core.errors import PnpcertError, damaged
-from pnpcert.scans.tables.cells import Row, is_number
+from pnpcert.scans.tables.blocks import Row, is_number
 
 _DELIMITERS = ["\t", ";", ",", "|", " "]
 _TOKEN = re.compile(r'"[^"]*"|(?:[^\s(\[]|\([^()]*\)|\[[^\[\]]*\]|[(\[])+')

@@ -14,11 +14,9 @@ from pnpcert.core.matrices import Array
 from pnpcert.scans.clues import Clues, RawPoint
 from pnpcert.scans.formats.text import lines_of, require_whole
 from pnpcert.scans.tables.assembly import assemble
-from pnpcert.scans.tables.blocks import absorbed
-from pnpcert.scans.tables.cells import Row
+from pnpcert.scans.tables.blocks import Row, absorbed
 from pnpcert.scans.tables.columns import Column
-from pnpcert.scans.tables.headings import Heading
-from pnpcert.scans.tables.spelling import visible
+from pnpcert.scans.tables.headings import Heading, visible
 
 _UNITS = {"hz": "Hz", "khz": "kHz", "mhz": "MHz", "ghz": "GHz"}
 _OPTION = r"[kmg]?hz|[syzgh]|ri|ma|db|r(?:\s+[\d.e+-]+)+"

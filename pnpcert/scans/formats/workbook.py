@@ -8,7 +8,7 @@ from typing import Any
 
 from pnpcert.core import limits
 from pnpcert.core.errors import damaged, located
-from pnpcert.scans.tables.cells import Cell, Row
+from pnpcert.scans.tables.blocks import Cell, Row
 
 Sheets = list[tuple[str, list[Row]]]
 

@@ -1,21 +1,172 @@
-"""Which columns make up the one matrix of a scan."""
+"""Which columns make up the one matrix of a scan, or the true cause why none do."""
 
 import re
+import shlex
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from itertools import product, takewhile
+from typing import TypeVar
 
 import numpy as np
 
 from pnpcert.core import as_text
 from pnpcert.core.errors import PnpcertError
 from pnpcert.scans.clues import Clues, RawPoint, quoted
-from pnpcert.scans.tables import refusals, sides
-from pnpcert.scans.tables.columns import Column, is_named_by_user
-from pnpcert.scans.tables.entries import AGREEMENT, matrix_of
+from pnpcert.scans.conventions import SCALAR
+from pnpcert.scans.tables.columns import NAME_THEM, Column, is_named_by_user, lists_columns
+from pnpcert.scans.tables.entries import AGREEMENT, axes_of, is_optional, letter, matrix_of
 from pnpcert.scans.tables.frequencies import frequencies_of
-from pnpcert.scans.tables.headings import ZERO
+from pnpcert.scans.tables.headings import ZERO, Heading, heading, plain, words_of
+from pnpcert.scans.tables.statements import STATIONARY
 from pnpcert.scans.tools import signatures
+
+Matrix = TypeVar("Matrix")
+
+_GRID = {"net", "network", "grid"}
+_DEVICE = {"dut", "device"}
+
+
+def named(clues: Clues) -> set[str]:
+    """The words in a heading that only say which side it is."""
+    return {"dut", *{"grid": _GRID, "device": _DEVICE}.get(clues.given("side"), ())}
+
+
+def is_grid(name: Heading) -> bool:
+    """Whatever is not named as the grid's is taken for the device's, as "grid-forming" is."""
+    return bool(_GRID & {*name.tags}) and not {"forming", "following"} & {*name.tags}
+
+
+def preferred(
+    matrices: Iterable[Matrix], name_of: Callable[[Matrix], Heading], clues: Clues
+) -> list[Matrix]:
+    """Those of the side that is asked for. If there are none, all: `chosen` then has the word."""
+    side, every = clues.given("side"), list(matrices)
+    return [each for each in every if side and is_grid(name_of(each)) == (side == "grid")] or every
+
+
+def chosen(points: Sequence[RawPoint], clues: Clues) -> list[RawPoint]:
+    """The points of one side. A sheet, a group or a case that is called "grid" is the grid's."""
+    side, labels = clues.given("side"), [point.label.split() for point in points]
+    alike = takewhile(lambda words: len({*words}) == 1, zip(*labels, strict=False))
+    shared = len(list(alike)) if len(points) > 1 else 0  # the structs above them all
+    pattern = rf"[yz]?({'|'.join(_GRID)})(side)?"
+    of_grid = [
+        point.is_grid or bool(re.fullmatch(pattern, plain("".join(words[shared:]))))
+        for point, words in zip(points, labels, strict=True)
+    ]
+    if side is None:
+        if any(of_grid) and not all(of_grid):
+            clues.note(
+                "Some of its scans are named as the grid's, and all were read as operating points "
+                "of one device: --side device or --side grid reads one side."
+            )
+        return list(points)
+    wanted = [each == (side == "grid") for each in of_grid]
+    if not any(wanted):
+        raise PnpcertError(
+            "--side grid finds nothing that is named as the grid's, as Znet_dd and Y_grid are: "
+            "drop --side, and choose with --columns, --variable or --sheets if it holds more"
+            if side == "grid"
+            else "--side device finds only what is named as the grid's: drop --side to read that"
+        )
+    others = [point.label for point, keep in zip(points, wanted, strict=True) if not keep]
+    if others:
+        clues.note(f"As --side asks, the other side's {quoted(others)} was not read.")
+    return [point for point, keep in zip(points, wanted, strict=True) if keep]
+
+
+_NAME_VECTORS = (
+    "if it is a dq admittance or impedance, name its vectors with --columns as NEW=OLD pairs, "
+    "as in --columns ydd=a,ydq=b,..."
+)
+# Words that show a table to be something else, which renaming its columns would only disguise:
+# their pattern, how many headings must have one, and the cause.
+_OTHER_THINGS = [
+    (r"[yz]([abc]{2}|(alpha|beta|α|β){2})(re|im)?|alpha|beta|αα|ββ|aa|bb|ba", 2, STATIONARY),
+    (
+        r"(re|im|db|mag|ang)?s[12]{2}",
+        2,
+        "these are scattering parameters: export Y or Z, or a Touchstone file",
+    ),
+    (r"time|t", 1, "this is a recording in time, not a scan: export the frequency response"),
+]
+
+
+def missing(group: Sequence[Column]) -> str | None:
+    """The first entry that the columns do not determine."""
+    first = group[0].heading
+    for entry in product(axes_of(group), repeat=2):
+        parts = {column.heading.part for column in group if column.heading.entry == entry}
+        polar = "phase" in parts and parts & {"mag", "db", None}
+        if not (polar or {"re", "im"} <= parts or None in parts or is_optional(entry, group)):
+            name = "".join(str(i + 1) if first.numbered else letter(i, first.frame) for i in entry)
+            return (
+                f"only a part of the entry {name}" if parts else f"no column for the entry {name}"
+            )
+    return None
+
+
+def another_thing(names: Sequence[str]) -> str | None:
+    """What the headings show the table to be, if it is known to be no dq scan."""
+    words = [words_of(name[:200]) for name in names[:200]]
+    has_frequency = any(re.match("f|hz|omega|w$", word) for each in words for word in each)
+    for pattern, needed, cause in _OTHER_THINGS:
+        count = sum(any(re.fullmatch(pattern, word) for word in each) for each in words)
+        if count >= needed and not (needed == 1 and (has_frequency or len({*names}) == 1)):
+            return f"{cause} (it has {quoted(filter(None, names))})"
+    return None
+
+
+def no_matrix(columns: Sequence[Column], groups: Sequence[Sequence[Column]], clues: Clues) -> str:
+    remedy = _NAME_VECTORS if clues.format == "arrays" and not lists_columns(clues) else NAME_THEM
+    headings = [column.heading for column in columns if column.heading.text]
+    seen = quoted(each.text for each in headings)
+    if cause := another_thing([each.text for each in headings]):
+        return cause
+    if not groups:
+        values = [each for each in headings if each.quantity or each.part]
+        # One complex value takes one column, or one for each of its forms.
+        if values and len({each.part for each in values}) == len(values) > len(headings) - 4:
+            if len([each for each in headings if each.tags and each not in values]) == 2:
+                return (
+                    "each row holds one value, and no column says of which entry (they are "
+                    f"{seen}): if two give its axes, name them with --columns row=NAME,col=NAME"
+                )
+            return f"{SCALAR}, with columns for all four entries (the columns are {seen})"
+        return f"no column names an entry of a 2x2 matrix (they are {seen}): {remedy}"
+    group = max(groups, key=len)
+    entries = {column.heading.entry for each in groups for column in each}
+    if len(entries) == 1 and len(headings) - len(group) < 4:
+        return f"{SCALAR} (the columns are {seen})"
+    if group[0].heading.frame == "sequence" and entries <= {(0, 0), (1, 1)}:
+        return (
+            "these are scalar sequence scans, which have lost their coupling (pn, np), so the dq "
+            "matrix cannot be rebuilt: export the dq scan, or one with its coupling terms"
+        )
+    if len(groups) > 1 and len(entries) >= 4:
+        words = quoted(dict.fromkeys(tag for each in groups for tag in each[0].heading.tags))
+        if words:
+            return (
+                f"the words {words} part the columns into {len(groups)} matrices, of which none "
+                f"is whole (the columns are {seen}): {remedy}"
+            )
+    return f"there is {missing(group)} (the columns are {seen}): export it too, or {remedy}"
+
+
+def several(names: Sequence[str]) -> str:
+    """For a file with several matrices, given a column or an array of each."""
+    if sorted(is_grid(heading(name)) for name in names) == [False, True]:
+        return (
+            f"it holds both sides of the terminal ({quoted(names)}): "
+            "pass --side device or --side grid"
+        )
+    option = shlex.quote("--columns=" + ",".join(f"-={name}" for name in names[1:9]))
+    return (
+        f"there are several matrices ({quoted(names)}): keep one in the file, or drop the others "
+        f"by name; {option} keeps the first"
+    )
+
 
 _ERRORS = {"std", "stdev", "err", "error", "unc", "uncertainty", "sigma", "var", "coh", "coherence"}
 
@@ -26,18 +177,18 @@ Key = tuple[str | None, str | None, tuple[str, ...]]
 def assemble(columns: Sequence[Column], clues: Clues) -> RawPoint:
     """The one matrix that the columns hold, with its frequencies."""
     groups = _groups(_chosen(signatures.adjusted(_inherited(columns), clues), clues))
-    complete = {key: group for key, group in groups.items() if not refusals.missing(group)}
+    complete = {key: group for key, group in groups.items() if not missing(group)}
     if not complete:
-        raise PnpcertError(refusals.no_matrix(columns, list(groups.values()), clues))
+        raise PnpcertError(no_matrix(columns, list(groups.values()), clues))
     for wanted in (
         lambda key: not _ERRORS & {*key[2]},
         lambda key: key[0] == clues.given("quantity"),
     ):
         complete = {key: each for key, each in complete.items() if wanted(key)} or complete
     if len({key[1:] for key in complete}) > 1:
-        raise PnpcertError(refusals.several([g[0].heading.text for g in complete.values()]))
+        raise PnpcertError(several([g[0].heading.text for g in complete.values()]))
     clues.account_for(column.heading.text for group in complete.values() for column in group)
-    if tags := sorted({tag for key in complete for tag in key[2]} - sides.named(clues)):
+    if tags := sorted({tag for key in complete for tag in key[2]} - named(clues)):
         clues.note(f"In the headings, {as_text.listed(tags)} was read as a name and not as a unit.")
     point, *others = (matrix_of(group, key[0], key[1], clues) for key, group in complete.items())
     assert point.matrices is not None
@@ -50,7 +201,7 @@ def assemble(columns: Sequence[Column], clues: Clues) -> RawPoint:
     frame = point.frame or clues.given("frame") or clues.stated("frame")
     first = next(iter(complete.values()))[0]
     by_user = is_named_by_user(first, clues) and clues.given("side") == "grid"
-    point.is_grid = by_user or sides.is_grid(first.heading)
+    point.is_grid = by_user or is_grid(first.heading)
     point.hz = frequencies_of(columns, len(point.matrices), frame, clues)
     return point
 
@@ -58,10 +209,10 @@ def assemble(columns: Sequence[Column], clues: Clues) -> RawPoint:
 def _chosen(columns: list[Column], clues: Clues) -> list[Column]:
     """A whole matrix that the user names is read in place of any other."""
     named = [column for column in columns if is_named_by_user(column, clues)]
-    if any(not refusals.missing(group) for group in _groups(named).values()):
+    if any(not missing(group) for group in _groups(named).values()):
         return named
     entries = (column for column in columns if column.heading.entry)
-    return sides.preferred(entries, lambda column: column.heading, clues)
+    return preferred(entries, lambda column: column.heading, clues)
 
 
 def _is_inverse(point: RawPoint, other: RawPoint) -> bool:

@@ -7,8 +7,7 @@ from typing import NamedTuple
 from pnpcert.core.errors import PnpcertError
 from pnpcert.core.matrices import Array
 from pnpcert.scans.clues import Clues, quoted
-from pnpcert.scans.tables.headings import Heading, heading
-from pnpcert.scans.tables.spelling import as_it_looks
+from pnpcert.scans.tables.headings import Heading, as_it_looks, heading
 
 NAME_THEM = (
     "if it is a dq admittance or impedance, name each column in order with --columns, "

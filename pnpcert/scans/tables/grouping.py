@@ -16,7 +16,7 @@ from pnpcert.core.errors import PnpcertError
 from pnpcert.core.matrices import Array
 from pnpcert.scans.clues import Clues, RawPoint, quoted
 from pnpcert.scans.tables import statements
-from pnpcert.scans.tables.spelling import as_it_looks, plain
+from pnpcert.scans.tables.headings import as_it_looks, plain
 
 AnyCell = TypeVar("AnyCell", bound=str | float)
 

@@ -12,12 +12,18 @@ from dataclasses import replace
 from pnpcert.core.errors import PnpcertError
 from pnpcert.scans.clues import Clues, quoted
 from pnpcert.scans.tables import statements
-from pnpcert.scans.tables.blocks import Block
-from pnpcert.scans.tables.cells import Cell, Row, decimal_mark, is_number, numbers, text_at
+from pnpcert.scans.tables.blocks import (
+    Block,
+    Cell,
+    Row,
+    decimal_mark,
+    is_number,
+    is_value,
+    numbers,
+    text_at,
+)
 from pnpcert.scans.tables.grouping import filled_down
-from pnpcert.scans.tables.header_rows import is_value
-from pnpcert.scans.tables.headings import Heading, heading
-from pnpcert.scans.tables.spelling import as_it_looks, plain
+from pnpcert.scans.tables.headings import Heading, as_it_looks, heading, plain
 
 _ROW = r"i|row|out|output|to|response|(row|out|output|response)(axis|index|port|channel)"
 _COLUMN = (

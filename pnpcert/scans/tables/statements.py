@@ -4,10 +4,9 @@ import re
 from collections.abc import Iterator
 
 from pnpcert.core.errors import PnpcertError
-from pnpcert.scans import axis_order
+from pnpcert.scans import conventions
 from pnpcert.scans.clues import Clues
-from pnpcert.scans.tables.headings import FREQUENCY_UNITS, HERTZ, UNITS
-from pnpcert.scans.tables.spelling import plain, visible, words_of
+from pnpcert.scans.tables.headings import FREQUENCY_UNITS, HERTZ, UNITS, plain, visible, words_of
 
 SETPOINTS = ("p_pu", "q_pu", "v_pu")
 RATING = ("rating_mva", "voltage_kv")
@@ -151,7 +150,7 @@ def absorb(key: str | None, value: object, clues: Clues, setpoint: dict[str, flo
         allowed = " or ".join(dict.fromkeys(_CHOICES[key].values()))
         raise PnpcertError(f"{key} is stated as {text!r:.40}: write {allowed}")
     elif key == "axis_order" and re.search(r"(?i)\b(dc|[dqpn0_])+\b", text):
-        clues.state(key, axis_order.normalised(text))
+        clues.state(key, conventions.normalised(text))
     elif key == "unit" and unit in UNITS:
         clues.state("column_unit", unit)
     elif key == "name" and text:

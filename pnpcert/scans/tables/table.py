@@ -8,18 +8,25 @@ from itertools import chain, islice
 import numpy as np
 
 from pnpcert.core import limits
+from pnpcert.core.as_text import from_csv_cell
 from pnpcert.core.errors import PnpcertError, located
 from pnpcert.core.matrices import Array
-from pnpcert.core.safe_text import from_csv_cell
 from pnpcert.scans.clues import Clues, RawPoint, quoted
-from pnpcert.scans.tables import grouping, pivoting, refusals, statements
+from pnpcert.scans.tables import assembly, grouping, pivoting, statements
 from pnpcert.scans.tables.assembly import assemble
-from pnpcert.scans.tables.blocks import Block, blocks_of, upright
-from pnpcert.scans.tables.cells import Row, decimal_mark, is_number, numbers, text_at
+from pnpcert.scans.tables.blocks import (
+    Block,
+    Row,
+    blocks_of,
+    decimal_mark,
+    is_number,
+    numbers,
+    text_at,
+    texts,
+    upright,
+)
 from pnpcert.scans.tables.columns import NAME_THEM, Column
-from pnpcert.scans.tables.header_rows import texts
-from pnpcert.scans.tables.headings import heading
-from pnpcert.scans.tables.spelling import as_it_looks, plain
+from pnpcert.scans.tables.headings import as_it_looks, heading, plain
 
 Sheet = tuple[str, list[Block]]
 # This many rows show what a sheet is.
@@ -135,7 +142,7 @@ def _no_table(rows: Sequence[Row]) -> str:
     if first == 0:
         return f"its {count} columns have no headings: {NAME_THEM}"
     names = texts(rows[first - 1])
-    return refusals.another_thing(names) or (
+    return assembly.another_thing(names) or (
         f"no heading above its {count} columns names a frequency or an entry of a 2x2 matrix "
         f"(they are {quoted(names)}): {NAME_THEM}"
     )

@@ -14,7 +14,7 @@ from pnpcert.core.errors import PnpcertError, damaged, located
 from pnpcert.scans.clues import REFERENCE, Clues
 from pnpcert.scans.tables import statements
 from pnpcert.scans.tables.columns import Column, is_named_by_user
-from pnpcert.scans.tables.spelling import plain
+from pnpcert.scans.tables.headings import plain
 
 _NAME = re.compile(r"(zdutdq|zdutab|zdutdc|kdut)(11|12|21|22)[a-z]*|(zdut)(?:re|im|abs|db|pha\w+)")
 _SIBLINGS = {

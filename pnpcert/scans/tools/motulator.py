@@ -12,7 +12,7 @@ import numpy as np
 from pnpcert.core.errors import PnpcertError
 from pnpcert.scans.clues import REFERENCE, Clues
 from pnpcert.scans.tables.columns import Column, is_named_by_user
-from pnpcert.scans.tables.spelling import plain
+from pnpcert.scans.tables.headings import plain
 
 _NAMES = ["fe", "ydd", "yqd", "ydq", "yqq"]
 _INPUT_FIRST = [(0, 0), (1, 0), (0, 1), (1, 1)]

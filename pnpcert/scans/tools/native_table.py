@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pnpcert.core.errors import PnpcertError
 from pnpcert.scans.clues import REFERENCE, Clues
 from pnpcert.scans.tables.columns import Column
-from pnpcert.scans.tables.spelling import plain
+from pnpcert.scans.tables.headings import plain
 
 HEADINGS = ["f_hz"] + [f"y{e}_{p}" for e in ("dd", "dq", "qd", "qq") for p in ("re", "im")]
 

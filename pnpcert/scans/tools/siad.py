@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from pnpcert.core.errors import PnpcertError
 from pnpcert.scans.clues import Clues
 from pnpcert.scans.tables.columns import Column
-from pnpcert.scans.tables.spelling import plain
+from pnpcert.scans.tables.headings import plain
 
 _DQ = ["fhz", "yqq", "yqd", "ydq", "ydd"]
 _SEQUENCE = ["f_Hz", "Ypp", "Ypn", "Ynp", "Ynn"]

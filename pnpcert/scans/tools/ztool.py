@@ -14,8 +14,7 @@ import numpy as np
 from pnpcert.core import limits
 from pnpcert.core.errors import PnpcertError
 from pnpcert.scans.clues import REFERENCE, Clues, RawPoint, quoted
-from pnpcert.scans.tables.blocks import absorbed, is_comment
-from pnpcert.scans.tables.cells import Row, decimal_mark, is_number, numbers
+from pnpcert.scans.tables.blocks import Row, absorbed, decimal_mark, is_comment, is_number, numbers
 from pnpcert.scans.tables.headings import HERTZ, heading
 
 _PORT = r"(?:.+_)?(?:dc|d|q)"

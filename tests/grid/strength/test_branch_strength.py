@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from pnpcert import Segment, Standard
-from pnpcert.certification.device_strength import fine_frequencies
-from pnpcert.grid.strength.branch_strength import BranchShapes, with_losses
+from pnpcert.certification.margin_curve import fine_frequencies
+from pnpcert.grid.strength.terms import BranchShapes, with_losses
 from tests.support.devices import EYE, J, line
 
 RX = (0.01, 0.3)

@@ -7,10 +7,9 @@ from scipy.linalg import eigh
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import ArpackNoConvergence
 
-from pnpcert.grid.strength import inverse, margin
-from pnpcert.grid.strength.islanding import cut_off
-from pnpcert.grid.strength.margin import proved_margin
-from pnpcert.grid.strength.matrix import StrengthMatrix
+from pnpcert.grid.strength import matrix as matrices
+from pnpcert.grid.strength.matrix import StrengthMatrix, proved_margin
+from pnpcert.grid.strength.outages import cut_off
 from tests.support.strength_trials import random_grid
 
 
@@ -51,7 +50,7 @@ def test_a_solver_that_misses_the_extreme_eigenvalue_does_not_raise_the_margin(m
             raise ArpackNoConvergence("", [], [])
         return np.array([0.2 / truth]), np.ones((200, 1))
 
-    monkeypatch.setattr(margin, "eigsh", misses)
+    monkeypatch.setattr(matrices, "eigsh", misses)
     value, mode = proved_margin(matrix, strengths)
     assert truth * (1 - 3e-4) < value < truth and np.abs(mode).argmax() == weakest
 
@@ -79,15 +78,15 @@ def test_a_singular_matrix_points_to_the_part_that_has_no_support():
     assert value == 0 and np.abs(mode[matrix.row_of]) == pytest.approx([0, 1, 1], abs=1e-6)
 
 
-@pytest.mark.parametrize("most_products", [inverse.MOST_PRODUCTS, 0])
+@pytest.mark.parametrize("most_products", [matrices.MOST_PRODUCTS, 0])
 def test_chosen_entries_of_the_inverse_are_those_of_the_dense_one(monkeypatch, most_products):
-    monkeypatch.setattr(inverse, "MOST_PRODUCTS", most_products)
-    monkeypatch.setattr(inverse, "_VALUES_AT_ONCE", 4000)
+    monkeypatch.setattr(matrices, "MOST_PRODUCTS", most_products)
+    monkeypatch.setattr(matrices, "_VALUES_AT_ONCE", 4000)
     incidence, strengths = random_terms(150)
     strengths[::7] = 0  # so that the factors lack some entries of their pattern
     matrix = StrengthMatrix(incidence)
     rows, columns = np.c_[[range(150)] * 2, np.random.default_rng(1).integers(150, size=(2, 60))]
-    chosen = inverse.SelectedInverse(matrix, matrix.row_of[rows], matrix.row_of[columns])
+    chosen = matrices.SelectedInverse(matrix, matrix.row_of[rows], matrix.row_of[columns])
     truth = np.linalg.inv(dense(incidence, strengths) + np.eye(150))[rows, columns]
     assert chosen(matrix.proved(strengths, 1.0)) == pytest.approx(truth, rel=1e-8, abs=1e-12)
 

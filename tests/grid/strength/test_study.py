@@ -10,10 +10,9 @@ from pnpcert.core.standard import stretches
 from pnpcert.grid.branches import GROUND, Branch, Grid, series
 from pnpcert.grid.model import Placement
 from pnpcert.grid.network_file import without_buses
-from pnpcert.grid.strength import cure, outages
+from pnpcert.grid.strength import outages, sizing
 from pnpcert.grid.strength.device_types import strengths_of
-from pnpcert.grid.strength.objective import network_objective
-from pnpcert.grid.strength.study import study
+from pnpcert.grid.strength.study import network_objective, study
 from pnpcert.grid.strength.terms import Terms
 from tests.support.devices import SAMPLES, line, turned
 from tests.support.strength_trials import (
@@ -205,11 +204,11 @@ def test_the_cure_certifies_the_grid_and_a_tenth_less_does_not(excess, is_one_bu
         return certificate(with_added(network, FORMER, *additions)).margin
 
     assert margin_with(1) == pytest.approx(result.cure.margin, rel=1e-5)
-    assert margin_with(0.9) < cure.TARGET * (1 - 1e-3) < margin_with(1) < 1.03
+    assert margin_with(0.9) < sizing.TARGET * (1 - 1e-3) < margin_with(1) < 1.03
 
 
 def test_a_shortfall_that_no_few_formers_cure_is_said_to_be_so(monkeypatch):
-    monkeypatch.setattr(cure, "MOST_SITES", 1)
+    monkeypatch.setattr(sizing, "MOST_SITES", 1)
     result = certificate(mixed_network(4, follower=8), seeks_cure=True)
     assert result.cure is None and "widespread" in result.no_cure
 

@@ -1,0 +1,1 @@
+"""What there is to say of how a scan file was read. A certificate stores these."""

@@ -1,1 +1,0 @@
-"""Standards, certificates and proofs as files."""

@@ -1,0 +1,1 @@
+"""The direct verdict on one known network: its modes, counted from scans alone."""

@@ -1,0 +1,261 @@
+"""The count of unstable modes on one known network, from scans alone.
+
+Along the homotopy from passive stand-ins to the devices, each mode that crosses into the right
+half plane inside the band turns the phase of det(Y_N + Y_D) back by a full turn. The scans'
+uncertainty cannot change that count while its loop gain stays below one.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from pnpcert.certification.assumptions import SLOW_MODES_HZ
+from pnpcert.certification.certificate import Record
+from pnpcert.core import as_text
+from pnpcert.core.bands import Band
+from pnpcert.core.matrices import Array
+from pnpcert.estimation.thresholds import NOISE_FACTOR
+from pnpcert.grid.branches import Grid
+from pnpcert.grid.nyquist import doubts, edges, modal
+from pnpcert.grid.nyquist.doubts import Doubt
+from pnpcert.grid.nyquist.system import Attached, System
+from pnpcert.grid.nyquist.tracking import tracked
+from pnpcert.grid.steady_state import SteadyState
+
+Stability = Literal["stable", "unstable", "inconclusive"]
+Progress = Callable[[str, float], None]
+
+_MODES_LISTED = 5
+_WELL_DAMPED = 0.8
+"""Beyond this damping ratio a mode hardly shows on the axis, so only a critical one is listed."""
+_SHARES_LISTED = 10
+"""For each mode. The critical one also has the share of every device."""
+
+
+class DeviceShare(Record, frozen=True, kw_only=True):
+    bus: str
+    name: str
+    share: float
+
+
+class BusShare(Record, frozen=True, kw_only=True):
+    bus: str
+    share: float
+
+
+class Mode(Record, frozen=True, kw_only=True):
+    """An estimate of one pair of modes. Shares are of a whole of one, largest first."""
+
+    hz: float
+    """In the rotating frame."""
+    growth_per_s: float
+    damping_ratio: float
+    devices: list[DeviceShare]
+    buses: list[BusShare]
+
+
+class Nyquist(Record, frozen=True, kw_only=True):
+    verdict: Stability
+    band_hz: Band
+    unstable_pairs: int | None
+    """The count on the band. Beside an inconclusive verdict it is an estimate, which stands against
+    half of the error that is allowed for, and says nothing of what lies outside the band."""
+    critical_hz: float | None
+    """An estimate: the fastest-growing mode, or else the slowest-decaying one that devices see."""
+    critical_growth_per_s: float | None
+    rescan_hz: list[float]
+    notes: list[str]
+    """Why it is inconclusive."""
+    warnings: list[str] = []
+    participation: list[DeviceShare] = []
+    """Every device's share in the critical mode, largest first."""
+    modes: list[Mode] = []
+    """The least damped first."""
+    error_margin: float | None = None
+    """An estimate: the least error of the scans, as a share, that could put a mode on the axis."""
+    error_margin_hz: float | None = None
+
+
+class Count(NamedTuple):
+    """The unstable pairs of modes on the band, and what casts doubt on that number."""
+
+    pairs: int | None
+    """With doubts inside, it is given only if errors of the scans' usual size cannot change it."""
+    inside: list[Doubt]
+    """Doubts that a certificate for the band would settle."""
+    other: list[Doubt]
+    """Doubts about the count that it would not."""
+    beyond: list[Doubt]
+    """Activity outside the band. It leaves a mode found inside the band unstable."""
+    warnings: list[str]
+    steps: Array | None
+    alone: list[Doubt] = []
+    """Parts that may be unstable alone. That could only add to the unstable modes."""
+
+    @property
+    def verdict(self) -> Stability:
+        if self.inside or self.other:
+            return "inconclusive"
+        return (
+            "unstable" if self.pairs else "inconclusive" if self.beyond or self.alone else "stable"
+        )
+
+
+def silent(stage: str, share: float) -> None:
+    """Progress that nobody watches."""
+
+
+def nyquist(
+    grid: Grid, devices: Sequence[Attached], band: Band, scan_error: float = 0.0
+) -> Nyquist:
+    """The verdict on a grid whose buses have only numbers."""
+    system = System(grid, devices, band, scan_error)
+    return nyquist_result(system, count_modes(system), [str(bus) for bus in range(grid.buses)])
+
+
+def count_modes(system: System, progress: Progress = silent) -> Count:
+    alone, set_aside = doubts.about_stiff_sources(system), doubts.set_aside(system)
+    if faults := doubts.unusable(system):
+        return Count(None, [], faults, [], set_aside, None, alone)
+    beyond, warnings = doubts.above_the_band(system)
+    warnings += set_aside
+    beyond += doubts.below_the_band(system)
+    active, passive = edges.stretches(system)
+    try:
+        track = tracked(system, active, partial(progress, "Counting unstable modes"))
+        ends = edges.passive_phase(system, np.ravel(passive))
+        low, high = (edges.edge(system, hz, hz in np.ravel(passive)) for hz in system.band)
+    except np.linalg.LinAlgError:
+        fault = Doubt("The network's matrix is singular: a mode lies on the axis itself.")
+        return Count(None, [], [fault], beyond, warnings, None, alone)
+    inside = doubts.near_the_axis(system, track)
+    other = [
+        doubts.beyond_an_edge(system, k) for k, each in enumerate((low, high)) if not each.is_clear
+    ]
+    pairs = None
+    if track.phase is not None and (not inside or track.peak_gain < NOISE_FACTOR):
+        gained = track.phase + (ends[1::2] - ends[::2]).sum()
+        pairs = round((high.phase - low.phase - gained) / (2 * np.pi))
+        if pairs < 0 and not inside:
+            other.append(
+                Doubt("The count is negative: a device is unstable alone, or the band is short.")
+            )
+    return Count(pairs, inside, other, beyond, warnings, track.steps, alone)
+
+
+def nyquist_result(
+    system: System,
+    count: Count,
+    bus_names: Sequence[str],
+    progress: Progress = silent,
+    with_margin: bool = True,
+) -> Nyquist:
+    """The verdict, with its modes and how close it is."""
+    modes: list[modal.FoundMode] = []
+    margin = margin_hz = None
+    if count.steps is not None:
+        hz = modal.survey_frequencies(system, count.steps)
+        modes = modal.modes_near_the_axis(system, hz, partial(progress, "Finding the modes"))
+        if slow := [mode.s.real for mode in modes if not mode.in_band]:
+            count = count._replace(beyond=[*count.beyond, doubts.slow_mode(system, max(slow))])
+            modes = [mode for mode in modes if mode.in_band]
+    if count.steps is not None and with_margin:
+        peaks = np.array([mode.s.imag / (2 * np.pi) for mode in modes])
+        hz = np.union1d(hz[::2], [*peaks.clip(*system.band), system.band[1]])
+        margin, margin_hz = edges.error_margin(system, hz, partial(progress, "Finding the margin"))
+    warnings, critical = list(count.warnings), max(modes, key=_growth, default=None)
+    if count.pairs == 0 and not (count.inside or count.other) and critical and critical.s.real > 0:
+        # The count is of crossings inside the band, and this mode came by another way.
+        sentence = "A growing mode is estimated that did not cross inside the band: widen the band."
+        count = count._replace(other=[Doubt(sentence)])
+    if count.verdict == "unstable" and critical and critical.s.real <= 0:
+        warnings.append("The growing modes were counted, but could not be located.")
+        critical = None
+    open_doubts = count.inside + count.other + count.alone + count.beyond
+    verdict = count.verdict
+    pairs = count.pairs if count.pairs is not None and count.pairs >= 0 else None
+    if verdict == "inconclusive" and any(mode.surely_grows for mode in modes):
+        verdict, pairs = "unstable", None
+        warnings.append(
+            "A growing mode is located beyond the scans' error; how many grow is not known."
+        )
+    if verdict != "inconclusive":
+        warnings, open_doubts = warnings + [doubt.sentence for doubt in open_doubts], []
+    return Nyquist(
+        verdict=verdict,
+        band_hz=system.band,
+        unstable_pairs=pairs,
+        critical_hz=critical.s.imag / (2 * np.pi) if critical else None,
+        critical_growth_per_s=critical.s.real if critical else None,
+        rescan_hz=sorted({hz for doubt in open_doubts for hz in doubt.rescan_hz}),
+        notes=list(dict.fromkeys(doubt.sentence for doubt in open_doubts)),
+        warnings=warnings,
+        participation=_device_shares(system, critical, bus_names) if critical else [],
+        modes=[
+            _mode(system, mode, bus_names) for mode in _listed(modes, critical, system.grid.f0_hz)
+        ],
+        error_margin=margin,
+        error_margin_hz=margin_hz,
+    )
+
+
+def _listed(
+    modes: list[modal.FoundMode], critical: modal.FoundMode | None, f0_hz: float
+) -> list[modal.FoundMode]:
+    """The least damped of all, the least damped control modes, and the critical one."""
+    ranked = sorted(modes, key=_damping_ratio)
+    ringing = [mode for mode in ranked if _damping_ratio(mode) < _WELL_DAMPED]
+    slow = [mode for mode in ringing if mode.s.imag <= 2 * np.pi * modal.CONTROL_RANGE * f0_hz]
+    chosen = {mode.s for mode in ringing[:_MODES_LISTED] + slow[:_MODES_LISTED]}
+    return [mode for mode in ranked if mode.s in chosen or mode is critical]
+
+
+def _growth(mode: modal.FoundMode) -> float:
+    return mode.s.real
+
+
+def _damping_ratio(mode: modal.FoundMode) -> float:
+    return -mode.s.real / abs(mode.s)
+
+
+def _device_shares(
+    system: System, mode: modal.FoundMode, bus_names: Sequence[str]
+) -> list[DeviceShare]:
+    shares = [
+        DeviceShare(bus=bus_names[device.bus], name=device.name, share=share)
+        for device, share in zip(system.devices, mode.device_shares.tolist(), strict=True)
+    ]
+    return sorted(shares, key=lambda each: -each.share)
+
+
+def _mode(system: System, mode: modal.FoundMode, bus_names: Sequence[str]) -> Mode:
+    largest = np.argsort(-mode.bus_shares)[:_SHARES_LISTED].tolist()
+    return Mode(
+        hz=mode.s.imag / (2 * np.pi),
+        growth_per_s=mode.s.real,
+        damping_ratio=_damping_ratio(mode),
+        devices=_device_shares(system, mode, bus_names)[:_SHARES_LISTED],
+        buses=[BusShare(bus=bus_names[k], share=float(mode.bus_shares[k])) for k in largest],
+    )
+
+
+def counted_on(
+    steady: SteadyState, band: Band, scan_error: float, progress: Progress = silent
+) -> tuple[System, Count]:
+    """A band that stops short of an active device is trusted only if the wider one is stable."""
+    system = steady.system(band, scan_error)
+    count = count_modes(system, progress)
+    if not count.beyond or (count.pairs and not count.inside):
+        return system, count
+    lo, hi = steady.widest_band
+    wide = min(band[0], max(lo, SLOW_MODES_HZ)), max(band[1], hi)
+    if wide == band:
+        return system, count
+    wider = count_modes(steady.system(wide, scan_error), progress).verdict
+    doubt = Doubt(
+        f"A device is not passive outside the band, and on {as_text.hertz([wide])} the verdict is "
+        f"{wider}: judge that band."
+    )
+    return system, count._replace(beyond=[] if wider == "stable" else [doubt])

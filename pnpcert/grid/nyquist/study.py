@@ -1,0 +1,172 @@
+"""Everything that can be said of an operator's own network."""
+
+from collections.abc import Callable, Collection
+from typing import Literal, NamedTuple
+
+from pnpcert.certification.assumptions import band_assumption, grounds
+from pnpcert.certification.certificate import Record, Tool
+from pnpcert.core.bands import Band
+from pnpcert.core.reading import Convention, Reading
+from pnpcert.core.standard import Standard
+from pnpcert.grid.findings import Approximation
+from pnpcert.grid.model import Network
+from pnpcert.grid.nyquist.count import Nyquist, Progress, Stability, counted_on, nyquist_result
+from pnpcert.grid.nyquist.coverage import Outside, OutsideGroup, grouped, outside
+from pnpcert.grid.nyquist.doubts import findings_alone
+from pnpcert.grid.nyquist.edges import Loci, eigenloci
+from pnpcert.grid.nyquist.fixed_certificate import FixedCertificate, Sharing, fixed_certificate
+from pnpcert.grid.nyquist.modal import survey_frequencies
+from pnpcert.grid.nyquist.outages import Outage, elements, outages
+from pnpcert.grid.steady_state import DeviceState, SteadyState, steady_state_of
+from pnpcert.version import __version__
+
+_GRAVEST_FIRST: tuple[Stability, ...] = ("unstable", "inconclusive", "stable")
+
+
+class ScanRead(Record, frozen=True, kw_only=True):
+    """How one scan file was understood."""
+
+    name: str
+    file: str
+    sha256: str
+    conventions: dict[str, Convention]
+    notes: list[str]
+
+
+class NetworkResult(Record, frozen=True, kw_only=True):
+    format: Literal["pnpcert-network-result"] = "pnpcert-network-result"
+    version: Literal[1] = 1
+    verdict: Stability
+    """The gravest of the intact network's and those of any outages."""
+    nyquist: Nyquist
+    certificate: FixedCertificate | None
+    outside: list[Outside] | None
+    """What the given standard does not cover."""
+    assumptions: list[str]
+    intact_verdict: Stability
+    outside_by_kind: list[OutsideGroup] | None
+    outages: list[Outage] | None
+    approximations: list[Approximation]
+    scans: list[ScanRead]
+    devices: list[DeviceState]
+    buses: int
+    power_flow: bool
+    """Whether the case's power flow set the angles and chose the operating points."""
+    scan_error: float
+    network: str | None
+    tool: Tool
+
+
+class StudyOptions(NamedTuple):
+    """What is asked for beside the verdict."""
+
+    standard: Standard | None = None
+    sharing: Sharing | None = None
+    outages: bool = False
+    loci: bool = False
+    certified_outages: Callable[[Network], Collection[str]] | None = None
+    """The outages that the standard certifies by strength."""
+
+
+def study(
+    network: Network, wanted: StudyOptions, scan_error: float, progress: Progress
+) -> tuple[NetworkResult, Loci | None]:
+    progress("Power flow", 0.0)
+    steady = steady_state_of(network)
+    band, names = network.band_hz or steady.widest_band, network.bus_names
+    system, count = counted_on(steady, band, scan_error, progress)
+    direct = nyquist_result(system, count, names, progress)
+    fixed = fixed_certificate(system, names, wanted.sharing, progress) if wanted.sharing else None
+    # A certificate speaks for the band alone, so it settles no doubt about what lies outside.
+    only_inside = direct.notes and direct.notes == [doubt.sentence for doubt in count.inside]
+    settled = fixed and fixed.certified and only_inside
+    intact = "stable" if settled else direct.verdict
+    standard, after, loci = wanted.standard, None, None
+    uncovered = outside(steady.network, standard, scan_error) if standard else None
+    if wanted.outages:
+        certified: Collection[str] = ()
+        if (
+            standard
+            and intact == "stable"
+            and not any(
+                curve.activity(min(standard.band_hz[1], band[1])) for curve in system.device_curves
+            )
+        ):
+            certified = _certified(network, steady, wanted, standard, uncovered == [])
+        after = outages(network, band, scan_error, certified, steady.far_devices, progress)
+    if wanted.loci and count.steps is not None:
+        hz = survey_frequencies(system, count.steps)
+        loci = eigenloci(system, hz, lambda share: progress("Eigenloci", share))
+    alone = grounds((name, each.named_ground) for name, each in findings_alone(system))
+    verdicts = {intact, *(outage.verdict for outage in after or [])}
+    result = NetworkResult(
+        verdict=next(each for each in _GRAVEST_FIRST if each in verdicts),
+        nyquist=direct,
+        certificate=fixed,
+        outside=uncovered,
+        assumptions=_assumptions(steady, band, after or []) + alone,
+        intact_verdict=intact,
+        outside_by_kind=None if uncovered is None else grouped(uncovered),
+        outages=after,
+        approximations=steady.approximations + network.approximations,
+        scans=_scans(network),
+        devices=steady.states,
+        buses=network.grid.buses,
+        power_flow=steady.has_flow,
+        scan_error=scan_error,
+        network=str(network.sources[0]) if network.sources else None,
+        tool=Tool(name="pnpcert", version=__version__),
+    )
+    return result, loci
+
+
+def _certified(
+    network: Network,
+    steady: SteadyState,
+    wanted: StudyOptions,
+    standard: Standard,
+    covers_all: bool,
+) -> set[str]:
+    """The outages that need no count. They may move any angle and operating point of a flow."""
+    choices = any(each.device and len(each.device.points) > 1 for each in network.types)
+    if covers_all and not (steady.has_flow and (choices or standard.angle_spread_deg < 90)):
+        return set(elements(network))
+    return set(wanted.certified_outages(network)) if wanted.certified_outages else set()
+
+
+def _scans(network: Network) -> list[ScanRead]:
+    readings: list[tuple[str, Reading | None]] = [
+        (each.name, each.device.reading) for each in network.types if each.device
+    ]
+    readings += [(part.name, part.reading) for part in network.multiports]
+    return [
+        ScanRead(
+            name=name,
+            file=how.file,
+            sha256=how.sha256,
+            conventions=how.conventions,
+            notes=how.notes,
+        )
+        for name, how in readings
+        if how
+    ]
+
+
+def _assumptions(steady: SteadyState, band: Band, after: list[Outage]) -> list[str]:
+    assumptions = [
+        band_assumption(band),
+        "Each device is stable alone on a stiff source, and is at its scanned operating point.",
+        "Bus angles are those of the case's power flow, which enforces no reactive limits."
+        if steady.has_flow
+        else "Bus angles are as the network file gives them: zero where it is silent.",
+    ]
+    if steady.network.multiports:
+        assumptions.append("A scanned grid that is passive at its samples is so between them.")
+    if after and not steady.has_flow:
+        assumptions.append("An outage leaves every angle and operating point as it was.")
+    if any(outage.verdict == "certified" for outage in after):
+        assumptions.append(
+            "A certified outage is stable on the standard's band, with what `pnpcert strength` "
+            "assumes, and still has a power flow."
+        )
+    return assumptions

@@ -1,0 +1,1 @@
+"""Rechecking stored files, also those of earlier releases."""
