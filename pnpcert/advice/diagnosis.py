@@ -8,10 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from pnpcert.advice import remedies
+from pnpcert.certification import findings
 from pnpcert.certification.certificate import DeviceResult, Record, Verdict
+from pnpcert.certification.findings import Diagnosis
 from pnpcert.certification.verdict import judge
 from pnpcert.core import as_text
 from pnpcert.core.errors import PnpcertError
+from pnpcert.core.findings import Finding
 from pnpcert.core.matrices import norm
 from pnpcert.core.spectrum import Device, sampled
 from pnpcert.core.standard import Standard
@@ -58,7 +61,9 @@ class Advice(Record, frozen=True, kw_only=True):
     """What `synthesize` says of the device alone, for the same lines, band and angles."""
     series: SeriesRemedy | None
     parallel: ParallelRemedy | None
-    notes: list[str]
+    findings: list[Finding]
+    notes: list[str] = []
+    """The sentences of the findings."""
     required_scr: float | None = None
     """Under this standard, as `check` gives it."""
     lowest_scr: float | None = None
@@ -67,7 +72,6 @@ class Advice(Record, frozen=True, kw_only=True):
 
 _ROUND_RX = (0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0, 5.0)
 _LARGEST_SHARE = 100.0
-FIXED_POINT = "It holds the operating point fixed: scan the real arrangement to certify it."
 
 
 @dataclass(frozen=True)
@@ -111,26 +115,21 @@ def advise(
     lines = _Lines([], [], [], False)
     if all(each.status != "unstable" for each in alone):
         lines = _unstable_lines(device, standard, series_rx, subject.base_admittance)
-    notes, scans = _diagnosis(result, standard, lines), {}
+    found, scans = _diagnosis(result, standard, lines), {}
     series = parallel = None
     # A violation that the scan's error could explain needs a better scan, and no reactor.
     if result.verdict == "fail" and all(each.status != "unstable" for each in alone):
         behind = partial(remedies.in_series, device, series_rx, standard.f0_hz)
         x = remedies.least_passing(behind, standard, *_series_range(device, standard, series_rx))
         if x is None:
-            notes.append(
-                f"No series impedance of R/X {series_rx:g} was found with which this scan passes "
-                "and stays stable."
-            )
+            found.append(findings.NoSeriesRemedy(series_rx))
         else:
             scans["series"] = behind(x)
             series = SeriesRemedy(rx=series_rx, x=x, margin=judge(behind(x), standard).margin)
         if partner and factor:
             parallel, plant = _parallel(subject, device, partner, factor, standard, scan_error)
             if plant is None:
-                notes.append(
-                    f"No share of {partner.device.name} up to {_LARGEST_SHARE:g} makes it pass."
-                )
+                found.append(findings.NoParallelRemedy(partner.device.name, _LARGEST_SHARE))
             else:
                 scans["parallel"] = plant
     advice = Advice(
@@ -144,47 +143,35 @@ def advise(
         another_standard=None,
         series=series,
         parallel=parallel,
-        notes=notes + [f"Each remedy was confirmed by check. {FIXED_POINT}"] * bool(scans),
+        findings=found + ([Diagnosis("remedies confirmed")] if scans else []),
         required_scr=result.required_scr,
     )
     return advice, scans
 
 
-def _diagnosis(result: DeviceResult, standard: Standard, lines: _Lines) -> list[str]:
-    alone = [point.stiff_source for point in result.points]
+def _diagnosis(result: DeviceResult, standard: Standard, lines: _Lines) -> list[Finding]:
+    alone, has_failed = [point.stiff_source for point in result.points], result.verdict == "fail"
     if any(each.status == "unstable" for each in alone):
-        return ["It is unstable alone on a stiff source: retune it before anything else."]
+        return [Diagnosis("unstable alone")]
     if result.verdict == "pass":
-        return ["It passes the standard as it is, and needs no remedy."]
-    notes = []
-    if result.verdict == "inconclusive":
-        notes.append("The scan cannot settle whether it passes, so no remedy is prescribed.")
-        notes += result.notes
+        return [Diagnosis("passes")]
+    found: list[Finding] = []
+    if not has_failed:
+        found.append(Diagnosis("inconclusive"))
+        found += [each for each in result.findings if each.subject in (None, result.worst_point)]
     if lines.certain:
-        notes.append("The instability is real: it oscillates behind the lines that are listed.")
+        found.append(Diagnosis("oscillates"))
     if lines.slow:
-        notes.append(
-            "A mode slower than the scan is estimated to become unstable on the lines listed: "
-            "confirm it with a power-flow study, or with a scan that reaches lower."
-        )
-    if result.verdict == "fail" and lines.are_clear:
-        notes.append(
-            "No line of the standard's R/X range was found to make it oscillate on the scanned "
-            "band, so the failure may be the standard's strictness."
-        )
-    elif lines.doubtful or (result.verdict == "fail" and not (lines.certain or lines.slow)):
-        notes.append(
-            "The scan is too coarse or too noisy to tell on which lines it oscillates: "
-            "scan it more densely, or more accurately."
-        )
-    if result.verdict == "fail" and not all(each.is_good for each in alone):
-        notes.append("The scan does not show that it is stable alone, which all of this assumes.")
-    if standard.min_scr and result.required_scr and result.verdict == "fail":
-        notes.append(
-            f"This standard's multipliers admit it only from a short-circuit ratio of "
-            f"{result.required_scr:.3g}, and the standard allows {standard.min_scr:g}."
-        )
-    return notes
+        found.append(Diagnosis("slow mode"))
+    if has_failed and lines.are_clear:
+        found.append(Diagnosis("strict standard"))
+    elif lines.doubtful or (has_failed and not (lines.certain or lines.slow)):
+        found.append(Diagnosis("lines unknown"))
+    if has_failed and not all(each.is_good for each in alone):
+        found.append(Diagnosis("alone assumed"))
+    if has_failed and standard.min_scr and result.required_scr:
+        found.append(findings.RatioNotAdmitted(result.required_scr, standard.min_scr))
+    return found
 
 
 def _black_box(device: Device, standard: Standard, scan_error: float) -> Device:

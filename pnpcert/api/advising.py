@@ -10,6 +10,7 @@ from pnpcert.core.files import PathLike
 from pnpcert.core.reading import ReadOptions
 from pnpcert.core.spectrum import Device
 from pnpcert.core.standard import Standard
+from pnpcert.report.sentences import sentences
 from pnpcert.scans.reader import read_scan
 
 
@@ -27,6 +28,7 @@ def full_advice(
 ) -> tuple[Advice, dict[str, Device]]:
     """The advice, and the scans of its "series" and "parallel" remedies where there are any."""
     advice, scans = advise(subject, standard, series_rx, partner, scan_error)
+    advice = msgspec.structs.replace(advice, notes=sentences(advice.findings))
     if advice.verdict != "fail":
         return advice, scans
     alone = synthesize(

@@ -15,6 +15,7 @@ from pnpcert.core.spectrum import Device, Spectrum
 from pnpcert.core.standard import Standard
 from pnpcert.core.workers import one_thread
 from pnpcert.documents import load
+from pnpcert.report.sentences import worded_certificate
 
 Progress = Callable[[str, float], None]
 
@@ -60,7 +61,7 @@ def check(
     results = _in_turn(
         listed(scans), loaded.standard, options, scan_error, channel_skew_s, progress
     )
-    return certify(results, *loaded, scan_error, channel_skew_s)
+    return worded_certificate(certify(results, *loaded, scan_error, channel_skew_s))
 
 
 def judged_on_all_cores(

@@ -9,6 +9,7 @@ import numpy as np
 from msgspec import structs
 
 from pnpcert.api.inputs import Scans, all_devices, require_share
+from pnpcert.certification import findings
 from pnpcert.certification.certificate import (
     Certificate,
     Change,
@@ -19,13 +20,14 @@ from pnpcert.certification.certificate import (
     Tolerance,
     Verdict,
 )
-from pnpcert.certification.findings import scan_warnings, stiff_source_notes
+from pnpcert.certification.diagnostics import on_a_stiff_source, set_aside
 from pnpcert.certification.proof import Proof
 from pnpcert.certification.verdict import certify, judge, require_nominal, scan_fields
 from pnpcert.core import as_text
 from pnpcert.core.bands import Band, union
 from pnpcert.core.errors import PnpcertError
 from pnpcert.core.files import PathLike
+from pnpcert.core.findings import Finding, about, outcome
 from pnpcert.core.matrices import Array, is_identity
 from pnpcert.core.reading import ReadOptions
 from pnpcert.core.spectrum import Device, Spectrum, distinct_names, sampled, shared_band
@@ -39,6 +41,7 @@ from pnpcert.core.standard import (
 )
 from pnpcert.documents import Loaded, load, standard_bytes
 from pnpcert.estimation.stiff_source import StiffSource, stiff_source
+from pnpcert.report.sentences import worded_certificate
 from pnpcert.synthesis import plan as plans
 from pnpcert.synthesis.followers import NetworkMargin, lowest_scr
 from pnpcert.synthesis.inequalities import Inequalities, Request
@@ -218,6 +221,7 @@ class Trial(NamedTuple):
     loaded: Loaded
     results: list[DeviceResult]
     ceiling: float | None
+    findings: Sequence[Finding]
 
     @property
     def passes(self) -> bool:
@@ -234,23 +238,18 @@ def _alone(job: "SynthesisJob", point: Spectrum) -> StiffSource:
 
 
 def published(job: "SynthesisJob", trial: Trial, changes: list[Change] | None) -> Certificate:
-    notes = _charging_notes(trial)
+    found = [_outcome(job.old, trial.standard, changes), *trial.findings, *_charging_risks(trial)]
     if job.old is not None and (lost := _passivity_lost(job.old, trial.standard)):
-        notes.append(
-            f"m = I no longer holds on {as_text.hertz(lost)}: cables and filters have lost their "
-            "cover there."
-        )
+        found.append(findings.PassivityLost(lost))
     if job.from_network:
-        added = as_text.listed([device.source for device in job.from_network])
-        notes.append(f"The network's other types are admitted too: {added}.")
+        found.append(findings.NetworkTypesAdded([device.source for device in job.from_network]))
     record = _record(
         job,
-        message=_message(job.old, trial.standard, changes),
         ceiling=trial.ceiling,
         changes=changes,
         tolerances=_tolerances(trial.results),
         network_margin=_network_margin(job, trial),
-        notes=notes,
+        findings=found,
     )
     return structs.replace(certify(trial.results, *trial.loaded, job.scan_error), synthesis=record)
 
@@ -259,36 +258,25 @@ def withheld(
     job: "SynthesisJob", refusal: Refusal, trials: Sequence[DeviceResult], lowest_scr: float | None
 ) -> tuple[Certificate, Proof | None]:
     """`trials` are the verdicts under a candidate that was found but could not be proved."""
-    conflicts, remedies, message = list(refusal.conflicts), refusal.remedies, refusal.message
+    conflicts, found = list(refusal.conflicts), [refusal.outcome, *refusal.remedies]
     scans = [scan_fields(device, job.request.f0_hz) for device in job.devices]
     results, unstable = [], []
     for k, (device, name) in enumerate(zip(job.devices, distinct_names(job.devices), strict=True)):
-        own = [each.band_hz for each in refusal.conflicts if name in each.types]
-        alone = [_alone(job, point) for point in device.points]
-        doubts = next(filter(None, map(stiff_source_notes, alone)), [])
-        notes = trials[k].notes if trials else doubts
-        modes = [each for each in alone if each.status == "unstable"]
-        if modes:
-            hz = modes[0].hz or 0.0
-            notes = [f"It is unstable alone on a stiff source, at {as_text.number(hz)} Hz."]
+        bands = [each.band_hz for each in refusal.conflicts if name in each.types]
+        own = _unproved(job, device, trials[k] if trials else None)
+        if mode := next((each for each in own if isinstance(each, findings.UnstableAlone)), None):
             unstable.append(name)
-            if not own:
-                conflicts.append(Conflict(band_hz=(hz, hz), types=[name], cause="unstable alone"))
-        warnings = [each for point in device.points for each in scan_warnings(point)]
-        fields: dict[str, Any] = {"rescan_hz": refusal.rescan_hz, "warnings": warnings}
+            if not bands:
+                where = (mode.hz, mode.hz)
+                conflicts.append(Conflict(band_hz=where, types=[name], cause="unstable alone"))
+        own.append(findings.Violates(bands) if bands else findings.NoStandardToMeet())
+        fields: dict[str, Any] = {"rescan_hz": refusal.rescan_hz, "violations_hz": bands}
         fields |= {name: getattr(trials[k], name) for name in _OF_A_TRIAL} if trials else {}
-        verdict: Verdict = "fail" if own or modes else "inconclusive"
-        results.append(
-            DeviceResult(**scans[k], **fields, verdict=verdict, violations_hz=own, notes=notes)
-        )
+        results.append(DeviceResult(**scans[k], **fields, verdict=outcome(own), findings=own))
     if unstable:
-        message = "No standard exists."
-        remedies = [
-            f"Leave out {name}, or retune it: no standard can admit it." for name in unstable
-        ]
-    record = _record(
-        job, message=message, conflicts=conflicts, remedies=remedies, lowest_scr=lowest_scr
-    )
+        found = [findings.NoStandard("unstable alone")]
+        found += [findings.LeaveOut([name], "unstable alone") for name in unstable]
+    record = _record(job, conflicts=conflicts, findings=found, lowest_scr=lowest_scr)
     certificate = structs.replace(certify(results, None, None, job.scan_error), synthesis=record)
     if not refusal.contradictions:
         return certificate, None
@@ -300,20 +288,27 @@ def withheld(
     )
 
 
-def _record(job: "SynthesisJob", **findings: Any) -> SynthesisRecord:
-    return SynthesisRecord(**structs.asdict(job.request.question()), **findings)
+def _unproved(job: "SynthesisJob", device: Device, trial: DeviceResult | None) -> list[Finding]:
+    """What is known of a type that has no standard. It violates nothing by failing a candidate."""
+    if trial is not None:
+        return [each for each in trial.findings if not isinstance(each, findings.Violates)]
+    found: list[Finding] = []
+    for point, label in zip(device.points, device.labels, strict=True):
+        own = on_a_stiff_source(alone := _alone(job, point)) + set_aside(point, alone)
+        found += about(label if len(device.points) > 1 else None, own)
+    return found
 
 
-def _message(old: Standard | None, new: Standard, changes: list[Change] | None) -> str:
+def _record(job: "SynthesisJob", **fields: Any) -> SynthesisRecord:
+    return SynthesisRecord(**structs.asdict(job.request.question()), **fields)
+
+
+def _outcome(old: Standard | None, new: Standard, changes: list[Change] | None) -> Finding:
     if old is None:
-        return f"Found a standard of {as_text.count(len(new.segments), 'segment')}."
+        return findings.StandardFound(len(new.segments))
     if standard_bytes(new) == standard_bytes(old):
-        return "Every type passes the standard as it is: nothing changes."
-    changed = as_text.count(len(changes), "segment") if changes else "no multiplier in the band"
-    return (
-        f"Changed {changed}. This is revision {new.revision}: every vendor must check again. "
-        "A type whose scan was not given here may no longer pass."
-    )
+        return findings.StandardKept()
+    return findings.StandardChanged(len(changes or []), new.revision)
 
 
 def _passivity_lost(old: Standard, new: Standard) -> list[Band]:
@@ -342,7 +337,7 @@ def _network_margin(job: "SynthesisJob", trial: Trial) -> float | None:
     return least if math.isfinite(least) else None
 
 
-def _charging_notes(trial: Trial) -> list[str]:
+def _charging_risks(trial: Trial) -> list[Finding]:
     standard = trial.standard
     high = _CHARGING_PREVAILS * standard.f0_hz
     if standard.min_scr is None or all(
@@ -350,10 +345,7 @@ def _charging_notes(trial: Trial) -> list[str]:
     ):
         return []
     return [
-        f"{result.name} is not passive on {as_text.hertz(active, most=4)}. Where m is not I, line "
-        "charging takes strength that grows with frequency, so `strength` will certify few grids "
-        "there: cables can resonate with this type. Have it made passive, or judge your own grid "
-        "with `network`."
+        findings.ChargingRisk(result.name, active)
         for result in trial.results
         if (active := [band for band in result.nonpassive_hz if band[1] > high])
     ]
@@ -400,9 +392,7 @@ class SynthesisJob:
             changes = plans.changes(self.old, trial.standard, before) if self.old else None
             certificate = published(self, trial, changes)
             return trial.standard, certificate, None
-        refusal = refusal or Refusal(
-            "Cannot tell whether a standard exists: the scans are too poor to prove one."
-        )
+        refusal = refusal or Refusal(findings.StandardUnknown())
         lowest = None
         if not cleared and all_stable_alone(self):
             refusal, lowest = self._with_a_ratio(inequalities, refusal)
@@ -430,7 +420,7 @@ class SynthesisJob:
             loaded = load(standard)
             verdicts = [judge(device, loaded.standard, self.scan_error) for device in self.devices]
             ceiling = None if inequalities.exact else each.ceiling
-            if (trial := Trial(standard, loaded, verdicts, ceiling)).passes:
+            if (trial := Trial(standard, loaded, verdicts, ceiling, each.findings)).passes:
                 break
         return trial, []
 
@@ -457,32 +447,25 @@ class SynthesisJob:
             lowest = self._lowest(inequalities)
             if lowest is None or lowest <= request.min_scr:
                 return refusal, None
-            remedy = f"Raise the ratio: the lowest that admits every type is --min-scr {lowest:g}."
+            remedy: Finding = findings.RaiseRatio(lowest)
             # Where m = I is what is violated, the ratio that makes up for it is seldom of use.
             at = len(refusal.remedies) if refusal.conflicts and not refusal.contradictions else 0
             remedies = [*refusal.remedies[:at], remedy, *refusal.remedies[at:]]
             return replace(refusal, remedies=remedies), lowest
         if not refusal.contradictions or (self.old and self.old.angle_spread_deg != 90):
             return refusal, None
-        lacking = ["--angle-spread 90"] if request.angle_spread_deg != 90 else []
-        untried = [] if 0 < request.rx[0] <= request.rx[1] < math.inf else ["--rx 0.02 1"]
+        untried: list[findings.Need] = []
+        if not 0 < request.rx[0] <= request.rx[1] < math.inf:
+            untried.append("bounded rx")
         if any(device.unit != "pu" for device in self.devices):
-            untried.append("each scan's --rating and --voltage")
+            untried.append("ratings")
         lowest = None if untried else self._lowest(inequalities)
-        needs = "".join(f", with {each}" for each in lacking + untried)
-        needs += ", without --fewest-segments" if self.fewest else ""
-        if lowest is not None:
-            remedy = (
-                f"Admit grid followers where the grid is strong enough: --min-scr {lowest:g} or "
-                f"more{needs}."
-            )
-        elif untried and any(len(each.types) == 1 for each in refusal.conflicts):
-            remedy = (
-                f"If it is a grid follower, a strong grid can admit it: try --min-scr 3{needs}."
-            )
-        else:
+        if lowest is None and not (untried and any(len(x.types) == 1 for x in refusal.conflicts)):
             return refusal, None
-        leaving = sum(each.startswith("Leave out") for each in refusal.remedies)
+        needs: list[findings.Need] = ["any angle"] if request.angle_spread_deg != 90 else []
+        needs += [*untried, "not fewest"] if self.fewest else untried
+        remedy = findings.AdmitFollowers(lowest, needs)
+        leaving = sum(isinstance(each, findings.LeaveOut) for each in refusal.remedies)
         remedies = [*refusal.remedies[:leaving], remedy, *refusal.remedies[leaving:]]
         return replace(refusal, remedies=remedies), lowest
 
@@ -499,9 +482,6 @@ class SynthesisJob:
         # An extension opens the most at the least ratio.
         least = at(0.0)
         return lowest_scr(inequalities.under(least.request), least._plan()[0], works, self.progress)
-
-
-__all__ = ["DEFAULT_RX", "Synthesis", "synthesize"]
 
 
 @dataclass(frozen=True)
@@ -602,4 +582,5 @@ def synthesize(
         scan_error=scan_error,
         progress=progress or silent,
     )
-    return Synthesis(*job.run())
+    standard, certificate, proof = job.run()
+    return Synthesis(standard, worded_certificate(certificate), proof)

@@ -3,12 +3,15 @@
 import math
 from collections.abc import Iterable
 from functools import lru_cache
-from typing import Literal
+from typing import TYPE_CHECKING, Literal, Union
 
 import msgspec
 import numpy as np
 
+from pnpcert.certification import findings as device_findings
+from pnpcert.core import reading_findings
 from pnpcert.core.bands import Band
+from pnpcert.core.findings import Finding, kinds
 from pnpcert.core.matrices import norm
 from pnpcert.core.reading import Convention, ReadOptions
 from pnpcert.core.spectrum import Spectrum
@@ -22,6 +25,15 @@ Verdict = Literal["pass", "fail", "inconclusive", "error"]
 OpenBand = tuple[float, float | None]
 """A range whose top is None for infinity."""
 
+if TYPE_CHECKING:
+    StoredFinding = Finding
+else:  # a file is read back into the classes that its codes name
+    StoredFinding = Union[*kinds(reading_findings, device_findings)]
+
+DECLARATION_REFUSED = (
+    "it rests on a declaration that the unit is stable alone, and declarations are refused: "
+    "ask for a certificate from `pnpcert check --refuse-declarations`"
+)
 _PRECEDENCE: list[Verdict] = ["error", "fail", "inconclusive", "pass"]
 
 
@@ -116,7 +128,7 @@ class Tolerance(Record, frozen=True, kw_only=True):
 class SynthesisRecord(Scope, frozen=True, kw_only=True):
     """What `synthesize` found, beside the verdicts."""
 
-    message: str
+    message: str = ""
     ceiling: float | None = None
     """The best worst-case margin, less the scans' uncertainty, that any segments could reach."""
     conflicts: list[Conflict] = []
@@ -130,6 +142,8 @@ class SynthesisRecord(Scope, frozen=True, kw_only=True):
     network_margin: float | None = None
     """An estimate for the network that the standard was made for, if anything takes strength."""
     notes: list[str] = []
+    findings: list[StoredFinding] = []
+    """The outcome first, then its remedies and notes. The sentences above are made from these."""
 
 
 class PointResult(Record, frozen=True, kw_only=True):
@@ -153,7 +167,7 @@ class PointResult(Record, frozen=True, kw_only=True):
     stiff_source: StiffSource
     reach_hz: OpenBand | None
     """For a passing model: how far beyond the band it holds."""
-    notes: list[str]
+    notes: list[str] = []
     left_out_hz: list[float] = []
     """Each lone bad sample. It has no say in the fit, and its miss counts as error there."""
 
@@ -233,6 +247,15 @@ class DeviceResult(ScanRecord, frozen=True, kw_only=True):
     if the device is stable alone, which is in doubt. There is then no `required_scr`."""
     partial_scr: float | None = None
     """With `partial`: the ratio that the standard's multipliers require on the rest of the band."""
+    findings: list[StoredFinding] = []
+    """The verdict follows from these, and `notes`, `warnings` and `hints` are their sentences.
+    Where there are several operating points, `subject` names the one that a finding concerns."""
+
+    def findings_at(self, point: PointResult) -> list[Finding]:
+        """Those of one operating point, and none of the whole device's."""
+        if len(self.points) > 1:
+            return [each for each in self.findings if each.subject == point.label]
+        return [each for each in self.findings if isinstance(each, device_findings.OF_A_POINT)]
 
     @property
     def grounds(self) -> list[Ground]:

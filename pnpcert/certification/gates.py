@@ -6,10 +6,12 @@ from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from pathlib import PurePath
 
+from pnpcert.certification import findings
 from pnpcert.certification.certificate import Certificate, DeviceResult, Verdict, gravest
 from pnpcert.core import as_text
 from pnpcert.core.bands import Band
 from pnpcert.core.errors import PnpcertError
+from pnpcert.core.findings import Finding, outcome
 
 
 @dataclass(frozen=True)
@@ -34,21 +36,6 @@ class Movement:
     def loss(self) -> float:
         """Positive where the device is worse: a margin fell, or it needs a stronger grid."""
         return self.change if self.is_ratio else -self.change
-
-    def figures(self) -> str:
-        share = f" ({100 * self.change:+z.1f}%)" if math.isfinite(self.change) else ""
-        return f"from {self.then:.3g} to {self.now:.3g}{share}"
-
-    @property
-    def subject(self) -> str:
-        if self.band_hz:
-            return f"the margin on {as_text.hertz([self.band_hz])}"
-        if self.point is not None:
-            return f"the margin at {self.point}"
-        return "the required short-circuit ratio" if self.is_ratio else "the least margin"
-
-    def sentence(self) -> str:
-        return f"T{self.subject[1:]} went {self.figures()}"
 
 
 def movements(now: DeviceResult, then: DeviceResult) -> list[Movement]:
@@ -114,15 +101,20 @@ class Gate:
     earlier: DeviceResult | None = None
     """The same device in the baseline."""
     movements: list[Movement] = field(default_factory=list)
-    breaches: list[str] = field(default_factory=list)
-    obstacles: list[str] = field(default_factory=list)
-    """Why a requirement could not be tested. That is neither a pass nor a fail."""
+    findings: list[Finding] = field(default_factory=list)
+
+    @property
+    def breaches(self) -> list[Finding]:
+        return [each for each in self.findings if each.level == "violation"]
+
+    @property
+    def obstacles(self) -> list[Finding]:
+        """Why a requirement could not be tested. That is neither a pass nor a fail."""
+        return [each for each in self.findings if each.level == "doubt"]
 
     @property
     def verdict(self) -> Verdict:
-        if self.obstacles:
-            return "error"
-        return gravest([self.result.verdict, "fail" if self.breaches else "pass"])
+        return "error" if self.obstacles else gravest([self.result.verdict, outcome(self.findings)])
 
     @property
     def worst_movement(self) -> Movement | None:
@@ -133,7 +125,7 @@ class Gate:
 @dataclass(frozen=True)
 class Job:
     gates: list[Gate]
-    notes: list[str]
+    findings: list[Finding]
     has_baseline: bool = False
 
     @property
@@ -165,46 +157,37 @@ def gated(
             if max_loss is not None:
                 _test_losses(gate, max_loss)
         gates.append(gate)
-    notes = _baseline_notes(certificate, baseline, partners) if baseline else []
-    return Job(gates, notes, baseline is not None)
+    found = _of_the_baseline(certificate, baseline, partners) if baseline else []
+    return Job(gates, found, baseline is not None)
 
 
 def _test_limits(gate: Gate, min_margin: float | None, max_scr: float | None) -> None:
     margin, required_scr = gate.result.margin, gate.result.required_scr
     if margin is not None and margin < (min_margin or 0):
-        gate.breaches.append(f"The margin {margin:.4g} is below --min-margin {min_margin:g}.")
+        gate.findings.append(findings.BelowMinMargin(margin, min_margin or 0))
     if max_scr is None:
         return
     if required_scr is None:
-        gate.obstacles.append(
-            "--max-scr cannot be tested, since it has no required short-circuit ratio: that needs "
-            "a scan in per unit, or --rating and --voltage."
-        )
+        gate.findings.append(findings.GateUntestable("ratio"))
     elif required_scr > max_scr:
-        gate.breaches.append(
-            f"The required short-circuit ratio {required_scr:.4g} is above --max-scr {max_scr:g}."
-        )
+        gate.findings.append(findings.AboveMaxScr(required_scr, max_scr))
 
 
 def _test_losses(gate: Gate, max_loss: float) -> None:
     if gate.earlier is None or not gate.movements:
-        lack = "no margin for it" if gate.earlier else "no device of this name"
-        gate.obstacles.append(
-            f"--max-loss cannot be tested, since the baseline has {lack}: record a new baseline."
+        gate.findings.append(
+            findings.GateUntestable("baseline margin" if gate.earlier else "baseline device")
         )
         return
     if gate.earlier.required_scr is not None and gate.result.required_scr is None:
-        gate.obstacles.append(
-            "--max-loss cannot be tested on the required short-circuit ratio, which only the "
-            "baseline has: use the same standard, --rating and --voltage, or record a new baseline."
-        )
+        gate.findings.append(findings.GateUntestable("ratio of baseline only"))
     lost = [each for each in gate.movements if each.loss > max_loss + _ROUNDING]
     lost.sort(key=_gravity, reverse=True)
     margins = [each for each in lost if not each.is_ratio]
     for movement in margins[:1] + [each for each in lost if each.is_ratio]:
-        gate.breaches.append(f"{movement.sentence()}, beyond --max-loss {100 * max_loss:g}%.")
+        gate.findings.append(findings.BeyondMaxLoss(**vars(movement), limit=max_loss))
     if others := sorted(each.band_hz for each in margins[1:] if each.band_hz):
-        gate.breaches.append(f"It also lost too much margin on {as_text.hertz(others, most=6)}.")
+        gate.findings.append(findings.AlsoLost(others))
 
 
 def _gravity(movement: Movement) -> tuple[float, bool]:
@@ -212,22 +195,19 @@ def _gravity(movement: Movement) -> tuple[float, bool]:
     return movement.loss, movement.band_hz is not None
 
 
-def _baseline_notes(
+def _of_the_baseline(
     certificate: Certificate, baseline: Certificate, partners: list[DeviceResult | None]
-) -> list[str]:
-    notes = []
+) -> list[Finding]:
+    found: list[Finding] = []
     taken = set(map(id, partners))
-    if gone := [earlier for earlier in baseline.devices if id(earlier) not in taken]:
-        notes.append(f"In the baseline, but not checked now: {_names(gone)}.")
+    if gone := [earlier.name for earlier in baseline.devices if id(earlier) not in taken]:
+        found.append(findings.GoneFromBaseline(gone))
     then, now = baseline.standard, certificate.standard
     if not then or not now or then.sha256 != now.sha256:
-        notes.append("The baseline was judged by another standard, so the margins differ in kind.")
+        found.append(findings.OtherBaselineStandard())
     if any(each and each.margin is not None and not each.segment_margins for each in partners):
-        notes.append(
-            f"The baseline, from release {baseline.tool.version}, has no margins by segment, so a "
-            "loss on one segment can go unseen: record a new baseline."
-        )
-    return notes
+        found.append(findings.BaselineWithoutSegments(baseline.tool.version))
+    return found
 
 
 def _names(results: list[DeviceResult]) -> str:

@@ -10,6 +10,8 @@ import math
 
 import numpy as np
 
+from pnpcert.certification.findings import Misread, OtherReading, Sign
+from pnpcert.core.findings import Finding
 from pnpcert.core.matrices import (
     EYE,
     Array,
@@ -161,35 +163,33 @@ def _middle(values: Array) -> float:
 
 
 _MIRROR, _QUARTER_TURN = np.diag([1.0, -1.0]), rotation(90.0)
-# What each misreading is, and the sign and the axes that undo it: Y becomes sign * axes Y axes'.
-_MISREADINGS: list[tuple[str, float, Array]] = [
-    ("the q axis mirrored (--q-axis)", 1, _MIRROR),
-    ("the current reversed (--current)", -1, EYE),
-    ("both q mirrored and the current reversed (--q-axis, --current)", -1, _MIRROR),
-    ("the frame turned by 90 degrees (--frame-angle)", 1, _QUARTER_TURN),
-    (
-        "q mirrored and the frame turned by 90 degrees (--q-axis, --frame-angle)",
-        1,
-        _QUARTER_TURN @ _MIRROR,
-    ),
+# Each misreading: whether q is mirrored, the current reversed, and the frame turned by 90 degrees.
+_MISREADINGS = [
+    OtherReading(True, False, False),
+    OtherReading(False, True, False),
+    OtherReading(True, True, False),
+    OtherReading(False, False, True),
+    OtherReading(True, False, True),
 ]
 # Enough bus angles, operating points and samples for a hint, and few enough to cost nothing.
 _ANGLES, _POINTS, _SAMPLES = 7, 5, 400
 
 
-def convention_hints(device: Device, standard: Standard) -> list[str]:
+def convention_hints(device: Device, standard: Standard) -> list[Finding]:
     """For a scan that violates a standard: another reading that would not, then its physics."""
     hints = physics_hints(device, standard.f0_hz)
     if _holds(device, standard, 1, EYE):  # it fails between its samples, whatever the reading
         return hints
-    for reading, sign, axes in _MISREADINGS:
-        if _holds(device, standard, sign, axes):
-            hint = f"With {reading} no sample would be violated: check the scan's conventions."
-            return [hint, *hints]
+    for reading in _MISREADINGS:
+        axes = (_QUARTER_TURN if reading.turned_frame else EYE) @ (
+            _MIRROR if reading.mirrored_q else EYE
+        )
+        if _holds(device, standard, -1 if reading.reversed_current else 1, axes):
+            return [reading, *hints]
     return hints
 
 
-def physics_hints(device: Device, f0_hz: float | None = None) -> list[str]:
+def physics_hints(device: Device, f0_hz: float | None = None) -> list[Finding]:
     """What a scan shows of a wrong reading by itself, with no standard.
 
     `f0_hz` serves where the device has no nominal frequency; without either, 50 and 60 Hz do.
@@ -200,63 +200,41 @@ def physics_hints(device: Device, f0_hz: float | None = None) -> list[str]:
     return [hint for hint in hints if hint][:1]
 
 
-def _hint(point: Spectrum, device: Device, nominals: list[float]) -> str | None:
+def _hint(point: Spectrum, device: Device, nominals: list[float]) -> Finding | None:
     some = thinned(len(point.frequency_hz), _SAMPLES)
     some = some[point.frequency_hz[some] > 0]
     if len(some) < FEWEST_SAMPLES:
         return None
     hz, y = point.frequency_hz[some], point.admittance[some]
     y = y / (np.abs(y).max() or 1.0)
+    conventions = device.reading.conventions if device.reading else {}
+
+    def misread(sign: Sign, name: str, usual: str, other: str, at: float | None = None) -> Misread:
+        """The convention reversed, where the user and not the file itself has the last word."""
+        known = conventions.get(name)
+        value = usual if known and known.value != usual else other
+        if known is None or known.origin == "file":
+            return Misread(sign, name, value, "data", at)
+        return Misread(sign, name, value, "sidecar" if known.origin == "sidecar" else "option", at)
+
     if gives_out_power(nominals[0], hz, y):
-        return (
-            "It gives out power at nearly every high frequency, as no device does: it may have the "
-            f"current reversed ({_remedy(device, 'current', '--current', 'in', 'out')})."
-        )
+        return misread("gives out power", "current", "in", "out")
     apparent_hz = apparent_nominal_hz(hz, y)
     if point.model is None:
         for f0_hz in nominals:
             if is_centred_on(f0_hz, hz, y) or are_spaced_from(f0_hz, point.frequency_hz):
-                return (
-                    f"It looks about {f0_hz:g} Hz as a dq scan does about 0 Hz: its frequencies "
-                    "may be those of the stationary frame, shifted by the fundamental (pass "
-                    f"--frequency-frame stationary --f0 {f0_hz:g}, or correct the file)."
-                )
-        evidence = None
+                return Misread("centred on f0", "frequency_frame", "stationary", "option", f0_hz)
         if are_angular(point.frequency_hz):
-            evidence = "Its first and last frequencies are round numbers times 2 pi"
-        elif apparent_hz and is_angular_nominal(abs(apparent_hz), max(nominals)):
-            evidence = f"It is inductive as if the grid ran at {abs(apparent_hz):.0f} Hz"
-        if evidence:
-            remedy = _remedy(device, "frequency_unit", "--frequency-unit", "Hz", "rad/s")
-            return f"{evidence}: the frequencies may be in rad/s, read as Hz ({remedy})."
+            return misread("angular ends", "frequency_unit", "Hz", "rad/s")
+        if apparent_hz and is_angular_nominal(abs(apparent_hz), max(nominals)):
+            return misread("angular f0", "frequency_unit", "Hz", "rad/s", abs(apparent_hz))
     if apparent_hz and is_nominal(-apparent_hz, nominals[0]):
-        return (
-            "Its inductance couples d and q as if the frame turned backwards: it may have the q "
-            f"axis mirrored ({_remedy(device, 'q_axis', '--q-axis', 'leading', 'lagging')})."
-        )
-    is_source = apparent_hz and is_nominal(apparent_hz, nominals[0])
-    if is_source and is_stiff_on_q(nominals[0], hz, y):
-        return (
-            "It resists a slow change of v_q and follows one of v_d, where a grid-forming unit "
-            f"does the opposite: the frame may be 90 degrees off ({_turning(device)})."
-        )
+        return misread("backward", "q_axis", "leading", "lagging")
+    if apparent_hz and is_nominal(apparent_hz, nominals[0]) and is_stiff_on_q(nominals[0], hz, y):
+        angle = conventions.get("frame_angle_deg")
+        turned = f"{(float(angle.value) + 90) % 180 if angle else 90:g}"
+        return misread("stiff on q", "frame_angle_deg", turned, turned)
     return None
-
-
-def _remedy(device: Device, name: str, option: str, usual: str, other: str) -> str:
-    """The option that reverses a convention, unless the file itself states it."""
-    convention = device.reading.conventions.get(name) if device.reading else None
-    if device.reading is None or convention is None or convention.origin == "file":
-        return "if so, correct the data"
-    if convention.origin == "sidecar":
-        return f"if so, correct {name} in the sidecar"
-    return f"if so, pass {option} {other if convention.value == usual else usual}"
-
-
-def _turning(device: Device) -> str:
-    angle = device.reading.conventions.get("frame_angle_deg") if device.reading else None
-    turned = (float(angle.value) + 90) % 180 if angle else 90
-    return _remedy(device, "frame_angle_deg", "--frame-angle", f"{turned:g}", f"{turned:g}")
 
 
 def _holds(device: Device, standard: Standard, sign: float, axes: Array) -> bool:

@@ -1,10 +1,10 @@
 """Why a part of the band is unresolved, and the few round frequencies that would settle it."""
 
 import math
-from typing import Literal
 
 import numpy as np
 
+from pnpcert.certification.findings import Cause
 from pnpcert.certification.margin_curve import MarginCurve
 from pnpcert.core.bands import Band
 from pnpcert.core.matrices import Array
@@ -15,8 +15,6 @@ from pnpcert.estimation.poles import is_suspect, spacing_at
 from pnpcert.estimation.scan_fit import ScanFit, fit_of
 from pnpcert.estimation.spans import too_wide
 from pnpcert.estimation.stiff_source import StiffSource
-
-Cause = Literal["hole", "narrow", "dip", "within error", "known error", "sparse", "misfit", "noise"]
 
 PER_DECADE = 12
 """Where samples are missing: enough to fit a converter, and to leave no hole once rounded."""

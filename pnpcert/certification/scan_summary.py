@@ -3,8 +3,9 @@
 import numpy as np
 
 from pnpcert.certification.certificate import Record
-from pnpcert.certification.findings import scan_warnings
+from pnpcert.certification.diagnostics import set_aside
 from pnpcert.core.bands import Band, bands
+from pnpcert.core.findings import Finding
 from pnpcert.core.spectrum import Spectrum
 from pnpcert.criterion.margin import nonpassive_bands
 from pnpcert.estimation.scan_fit import fit_of
@@ -23,7 +24,7 @@ class ScanSummary(Record, frozen=True, kw_only=True):
     measured_error: float
     nonpassive_hz: list[Band]
     stiff_source: StiffSource
-    warnings: list[str]
+    findings: list[Finding]
 
 
 def summarize_scan(point: Spectrum, label: str, f0_hz: float) -> ScanSummary:
@@ -44,5 +45,5 @@ def summarize_scan(point: Spectrum, label: str, f0_hz: float) -> ScanSummary:
         measured_error=float(point.error.max()),
         nonpassive_hz=nonpassive_bands(hz, point.admittance),
         stiff_source=(alone := stiff_source(point)),
-        warnings=scan_warnings(point, alone),
+        findings=set_aside(point, alone),
     )

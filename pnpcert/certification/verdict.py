@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
-from pnpcert.certification import findings, margin_curve
+from pnpcert.certification import diagnostics, margin_curve
 from pnpcert.certification.assumptions import assumptions
 from pnpcert.certification.certificate import (
     Certificate,
@@ -16,18 +16,18 @@ from pnpcert.certification.certificate import (
     SegmentValue,
     StandardRecord,
     Tool,
-    Verdict,
     gravest,
     homotopy,
     severity,
     with_null,
 )
+from pnpcert.certification.findings import ModelReach
 from pnpcert.certification.margin_curve import MarginCurve
 from pnpcert.certification.misreading import convention_hints, physics_hints
 from pnpcert.certification.rescan import rescan_frequencies
-from pnpcert.core import as_text
-from pnpcert.core.bands import Band, union, without
+from pnpcert.core.bands import union, without
 from pnpcert.core.errors import PnpcertError
+from pnpcert.core.findings import Finding, about, outcome
 from pnpcert.core.matrices import Array, line_impedance
 from pnpcert.core.reading import Convention
 from pnpcert.core.spectrum import Device, Spectrum
@@ -35,7 +35,6 @@ from pnpcert.core.standard import Standard, stretches
 from pnpcert.criterion.eigenloci import axis_crossings, eigenloci
 from pnpcert.criterion.margin import nonpassive_bands
 from pnpcert.estimation.scan_fit import left_out
-from pnpcert.estimation.slow_limit import slow_limit
 from pnpcert.estimation.spans import phase_per_second
 from pnpcert.estimation.stiff_source import stiff_source
 from pnpcert.version import __version__
@@ -144,36 +143,24 @@ def judge_point(
     label: str,
     progress: Callable[[str, float], None],
     may_declare: bool = True,
-) -> tuple[PointResult, MarginCurve]:
+) -> tuple[PointResult, MarginCurve, list[Finding]]:
     progress("testing the band", 0.0)
     point, curve = margin_curve.sampled_margin_curve(point, standard, scan_error, skew_s)
     alone = stiff_source(point, scan_error, standard.band_hz[1])
     alone = replace(alone, declaration_settles=alone.declaration_settles and may_declare)
     violations = curve.violations()
     unresolved = union(curve.where(curve.unresolved) + curve.missing)
-    verdict: Verdict = "pass"
-    if violations or alone.status == "unstable":
-        verdict = "fail"
-    elif unresolved or not alone.is_good:
-        verdict = "inconclusive"
-
-    notes = []
-    if verdict != "fail" or not alone.doubt:
-        notes += findings.stiff_source_notes(alone, is_only_doubt=not unresolved)
-    notes += findings.isolated_violations(point, violations)
-    rescan: list[float] = []
-    if verdict == "inconclusive":
-        notes += findings.doubts(curve, point, standard.f0_hz)
-        if point.model is None:
-            rescan = rescan_frequencies(curve, point, standard, alone)
-    reach = None
+    found = diagnostics.on_a_stiff_source(alone, is_only_doubt=not (unresolved or violations))
+    found += diagnostics.on_the_band(curve, point, standard.f0_hz)
+    verdict, rescan, reach = outcome(found), [], None
     if point.model is None:
-        notes += findings.rough_stretches(curve)
-        notes += findings.outside_the_band(point, standard)
+        found += diagnostics.outside_the_band(point, standard) + diagnostics.set_aside(point, alone)
+        if verdict == "inconclusive":
+            rescan = rescan_frequencies(curve, point, standard, alone)
     elif verdict == "pass" and not (scan_error or skew_s or standard.min_scr):
         progress("following the model beyond the band", 0.5)
-        reach = margin_curve.reach(point.model, standard)
-        notes.append(f"This model by itself meets the standard on {as_text.hertz([reach])}.")
+        reach = with_null(margin_curve.reach(point.model, standard))
+        found.append(ModelReach(*reach))
 
     judged = not np.isnan(curve.measured).all()
     worst = np.nanargmin(curve.measured) if judged else 0
@@ -198,11 +185,10 @@ def judge_point(
         rescan_hz=rescan,
         nonpassive_hz=nonpassive_bands(point.frequency_hz, point.admittance),
         stiff_source=alone,
-        reach_hz=reach and with_null(reach),
-        notes=notes,
+        reach_hz=reach,
         left_out_hz=list(left_out(point)),
     )
-    return result, curve
+    return result, curve, found
 
 
 def judge(
@@ -216,7 +202,7 @@ def judge(
     require_nominal(device, standard.f0_hz)
     require_per_unit(device, standard)
     points: list[PointResult] = []
-    curves = []
+    curves, found = [], list(device.reading.findings) if device.reading else []
     may_declare = not (device.reading and device.reading.options.refuse_declarations)
 
     def of_all(stage: str, share: float) -> None:
@@ -224,14 +210,15 @@ def judge(
             progress(f"{device.name}: {stage}", (len(points) + share) / len(device.points))
 
     for point, label in zip(device.points, device.labels, strict=True):
-        result, curve = judge_point(point, standard, scan_error, skew_s, label, of_all, may_declare)
+        result, curve, own = judge_point(
+            point, standard, scan_error, skew_s, label, of_all, may_declare
+        )
+        found += about(label if len(device.points) > 1 else None, own)
         points.append(result)
         curves.append(of_curve(curve, standard))
-    verdict = gravest(point.verdict for point in points)
+    verdict = outcome(found)
     least = min(points, key=_margin)
     worst = min(points, key=lambda point: (severity(point.verdict), _margin(point)))
-    notes = list(device.reading.notes) if device.reading else []
-    notes += [f"{worst.label}: {note}" if len(points) > 1 else note for note in worst.notes]
     nonpassive = union([band for point in points for band in point.nonpassive_hz])
     not_held = [band for point in points for band in without(standard.band_hz, point.held_hz)]
     alone = [point.stiff_source for point in points]
@@ -242,20 +229,15 @@ def judge(
     violations, f0_hz = union([band for p in points for band in p.violations_hz]), standard.f0_hz
     required = None if partial else required_scr(strength)
     ratio = partial_scr if partial else required
-    own = None if ratio is None else max((each.own_limit for each in curves), key=lambda x: x.scr)
-    if own and ratio and verdict != "pass":
+    limit = None if ratio is None else max((x.own_limit for x in curves), key=lambda x: x.scr)
+    if limit and ratio and verdict != "pass":
         segment = min(curves, key=lambda each: each.least_strength).weakest_segment
-        notes += findings.strictness_notes(
-            standard, segment, ratio, own.scr, nonpassive, violations
-        )
-    warnings = _cable_warning(nonpassive, standard) + _slow_warning(device, standard, required)
-    warnings += findings.declared_error_warning(alone)
-    warnings += [
-        f"{label}: {warning}" if len(points) > 1 else warning
-        for point, label, each in zip(device.points, device.labels, alone, strict=True)
-        for warning in findings.scan_warnings(point, each)
-    ]
-    warnings += findings.rating_warning(device) if strength else []
+        found += diagnostics.strictness(standard, segment, ratio, limit.scr, nonpassive, violations)
+    found += diagnostics.cable_risk(nonpassive, standard)
+    found += diagnostics.slower_mode(device, standard, required) + diagnostics.declared_error(alone)
+    found += diagnostics.odd_rating(device) if strength else []
+    found += convention_hints(device, standard) if violations else physics_hints(device, f0_hz)
+    errors = [each.settling_scan_error for each in alone if not each.is_good]
     tightest = min(curves, key=lambda each: each.spare_error) if verdict == "pass" else None
     return DeviceResult(
         **scan_fields(device, standard.f0_hz),
@@ -270,23 +252,18 @@ def judge(
         nonpassive_hz=nonpassive,
         homotopy=homotopy(device.points[points.index(least)], standard, least.margin),
         points=points,
-        notes=notes,
-        warnings=warnings,
-        hints=convention_hints(device, standard) if violations else physics_hints(device, f0_hz),
+        findings=found,
         segment_margins=segment_margins(curves, standard),
         survives_gain_error=tightest and tightest.spare_error + scan_error,
         survives_skew_s=tightest and min(each.spare_skew_s for each in curves) + skew_s,
         tightest_hz=tightest and tightest.tightest_hz,
-        settling_scan_error=max(
-            (each.settling_scan_error or 0) * (not each.is_good) for each in alone
-        )
-        or None,
+        settling_scan_error=max(filter(None, errors), default=None),
         required_scr=required,
         strength=strength,
         rating_mva=device.rating_mva,
         voltage_kv=device.voltage_kv,
-        critical_scr=own and own.scr,
-        critical_hz=own and own.hz,
+        critical_scr=limit and limit.scr,
+        critical_hz=limit and limit.hz,
         partial=partial,
         partial_scr=partial_scr,
     )
@@ -351,32 +328,3 @@ def scan_fields(device: Device, f0_hz: float) -> dict[str, Any]:
 
 def _margin(point: PointResult) -> float:
     return np.inf if point.margin is None else point.margin
-
-
-def _slow_warning(device: Device, standard: Standard, required: float | None) -> list[str]:
-    """A ratio holds on the band. Say so where a slower mode seems to need a higher one."""
-    if not standard.min_scr or required is None:
-        return []
-    bottom = standard.band_hz[0]
-    lines = [slow_limit(p, rx, standard.f0_hz, bottom) for p in device.points for rx in standard.rx]
-    # No grid is as weak as a twentieth of the device's own rating.
-    if 1 / min(lines) <= max(required, 0.05):
-        return []
-    return [
-        f"Below the band, and not judged: a mode slower than {as_text.number(bottom)} Hz may "
-        f"become unstable at a short-circuit ratio of about {1 / min(lines):.2g} already. That is "
-        "an estimate: confirm it with a power-flow study."
-    ]
-
-
-def _cable_warning(nonpassive: list[Band], standard: Standard) -> list[str]:
-    above = [(max(lo, standard.f0_hz), hi) for lo, hi in nonpassive if hi > standard.f0_hz]
-    if not above:
-        return []
-    # Under min_scr, capacitance is weighed with the rest of the grid, as far as the band goes.
-    if standard.min_scr and above[-1][1] < standard.band_hz[1]:
-        return []
-    return [
-        f"Not passive above the fundamental, on {as_text.hertz(above, most=6)}: "
-        "cables resonate there, and this check alone does not cover their capacitance."
-    ]

@@ -17,6 +17,7 @@ from pnpcert.cli.output import EXIT_CODES, Outputs
 from pnpcert.core.errors import PnpcertError, located
 from pnpcert.core.reading import ReadOptions
 from pnpcert.documents import load, read_certificate
+from pnpcert.report.sentences import sentences, worded_certificate
 from pnpcert.report.terminal import certificate_page, progress_bar
 
 # Most checks are over sooner, and show no bar at all.
@@ -126,12 +127,13 @@ def command(
         results = judged_on_all_cores(scans, loaded.standard, options, scan_error, skew_s, progress)
     if any(identity.values()):
         results = [replace(result, identity=Identity(**identity)) for result in results]
-    certificate = certify(results, *loaded, scan_error, skew_s)
+    certificate = worded_certificate(certify(results, *loaded, scan_error, skew_s))
     complain(*(result.message for result in results if result.message))
     with located(baseline or ""):
         share = None if max_loss is None else max_loss / 100
         job = gated(certificate, min_margin, earlier, share, max_scr)
-    complain(*(f"{gate.result.file}: {each}" for gate in job.gates for each in gate.obstacles))
+    for gate in job.gates:
+        complain(*(f"{gate.result.file}: {each}" for each in sentences(gate.obstacles)))
 
     outputs.add_certificate(certificate, job, loaded.standard, json_path, report, not no_spectrum)
     if junit or markdown:

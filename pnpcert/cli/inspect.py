@@ -13,6 +13,7 @@ from pnpcert.cli.options import reading_options
 from pnpcert.cli.output import Outputs
 from pnpcert.core.reading import ReadOptions
 from pnpcert.report.scan_text import scan_page
+from pnpcert.report.sentences import sentences
 
 
 @click.command("inspect")
@@ -32,7 +33,8 @@ def command(scan: str, json_path: Path | None, plot: Path | None, options: ReadO
     assert device.reading is not None
     labelled = zip(device.points, device.labels, strict=True)
     points = [summarize_scan(point, label, device.f0_hz or 50.0) for point, label in labelled]
-    hints = physics_hints(device)
+    signs = physics_hints(device)
+    hints = sentences(signs)
     outputs.add_json(
         json_path,
         {
@@ -40,6 +42,7 @@ def command(scan: str, json_path: Path | None, plot: Path | None, options: ReadO
             **msgspec.structs.asdict(device.reading),
             "unit": device.unit,
             "hints": hints,
+            "findings": device.reading.findings + signs,
             "points": points,
         },
     )

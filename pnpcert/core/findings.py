@@ -5,7 +5,8 @@ one back. Codes and fields are part of the JSON formats, so they only ever grow.
 docstring is its line in the manual's list of codes.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
+from types import ModuleType
 from typing import Literal
 
 import msgspec
@@ -74,17 +75,22 @@ def outcome(findings: Iterable[Finding]) -> Outcome:
 
 def about(subject: str | None, findings: Iterable[Finding]) -> list[Finding]:
     """The same findings, for a result in which they concern only one part."""
+    if not subject:
+        return list(findings)
     return [
         msgspec.structs.replace(
-            each, subject=": ".join(filter(None, (subject, each.subject))) or None
+            each, subject=f"{subject}: {each.subject}" if each.subject else subject
         )
         for each in findings
     ]
 
 
-def kinds(base: type[Finding] = Finding) -> Iterator[type[Finding]]:
-    """Every finding with a code of its own that has been imported."""
-    for each in base.__subclasses__():
-        if each.__struct_config__.tag != each.__name__:
-            yield each
-        yield from kinds(each)
+def kinds(*modules: ModuleType) -> list[type[Finding]]:
+    """The findings that some modules define."""
+    return [
+        each
+        for module in modules
+        for each in vars(module).values()
+        if isinstance(each, type) and issubclass(each, Finding)
+        if each.__module__ == module.__name__
+    ]

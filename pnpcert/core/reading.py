@@ -4,6 +4,8 @@ from typing import Annotated, Literal
 
 import msgspec
 
+from pnpcert.core.findings import Finding
+
 Positive = Annotated[float, msgspec.Meta(gt=0, le=1e12)]
 Origin = Literal["file", "tool", "sidecar", "option", "standard", "assumed"]
 
@@ -128,7 +130,9 @@ class Reading(msgspec.Struct, frozen=True, kw_only=True):
     conventions: dict[str, Convention]
     companions: dict[str, str]
     """The hash of each other file that shaped the reading, by its role."""
-    notes: list[str]
+    findings: list[Finding] = []
+    notes: list[str] = []
+    """Their sentences."""
 
 
 def phrase(name: str, value: str | float) -> str:

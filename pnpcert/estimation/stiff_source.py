@@ -18,7 +18,7 @@ from pnpcert.estimation import growth, poles, thresholds
 from pnpcert.estimation.scan_fit import ScanFit, fit_of
 
 Ground = Literal["eigenvalues", "declared", "scanner", "shape"]
-Doubt = Literal[
+AloneDoubt = Literal[
     "too short", "unexplained", "narrow", "sparse", "weak", "end sample", "slow", "beyond"
 ]
 
@@ -33,7 +33,7 @@ class StiffSource(msgspec.Struct, frozen=True):
     evidence: Literal["eigenvalues", "scan"]
     growth_per_s: float | None = None
     hz: float | None = None
-    doubt: Doubt | None = None
+    doubt: AloneDoubt | None = None
     """Why it is unresolved: too few samples; no model explains them; a resonance is too narrow for
     them; they are too sparse at an unstable pole; a scan error could account for that pole; the
     first or last sample had to be left out; or a mode that may grow lies at the bottom of the scan,
@@ -164,7 +164,9 @@ def _doubt_of_poles(fit: ScanFit, missed: Array, top_hz: float) -> StiffSource |
     return replace(doubt, growth_per_s=None)
 
 
-def _doubt(doubt: Doubt, pole: complex | None = None, fit: ScanFit | None = None) -> StiffSource:
+def _doubt(
+    doubt: AloneDoubt, pole: complex | None = None, fit: ScanFit | None = None
+) -> StiffSource:
     """With the fit, it names the declared error that would settle it, if scans have as much."""
     needed = fit.needed_error if fit and fit.needed_error < thresholds.SMOOTH_ERROR else None
     return StiffSource("unresolved", "scan", *_mode(pole), doubt, needed and _rounded_up(needed))

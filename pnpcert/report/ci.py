@@ -7,6 +7,7 @@ from pnpcert.certification.certificate import Certificate
 from pnpcert.certification.gates import Gate, Job
 from pnpcert.report import device_facts, facts, meaning
 from pnpcert.report.facts import visible
+from pnpcert.report.sentences import sentences
 
 # The lines on a device that a summary repeats, and the words that lead into each.
 _LEADS = {"Meaning": "", "Warning": "", "Hint": "", "Compared": "compared ", "Next": "run "}
@@ -43,7 +44,7 @@ def junit(certificate: Certificate, job: Job) -> bytes:
             message = visible(f"{gate.verdict}: {device_facts.finding(gate)}")
             ElementTree.SubElement(case, tag, type=gate.verdict, message=message).text = details
     ElementTree.SubElement(suite, "system-out").text = "\n".join(
-        map(visible, job.notes + certificate.assumptions)
+        map(visible, sentences(job.findings) + certificate.assumptions)
     )
     ElementTree.indent(root)
     return ElementTree.tostring(root, encoding="utf-8", xml_declaration=True) + b"\n"
@@ -67,7 +68,7 @@ def markdown(certificate: Certificate, job: Job) -> bytes:
         title = facts.standard_title(standard)
         lines += [_literal(f"{summary}, against {title}: {facts.coverage(standard)}."), ""]
     lines += [f"| {' | '.join(row)} |" for row in rows]
-    remarks = job.notes + [
+    remarks = sentences(job.findings) + [
         f"{gate.result.name}: {_LEADS[label]}{text}"
         for gate in job.gates
         for label, text in device_facts.main_facts(gate, certificate, job.has_baseline)

@@ -1,12 +1,15 @@
 """One device's result as labelled lines of plain text, which every renderer shares."""
 
 from pnpcert.certification.certificate import Certificate, DeviceResult, Identity, StandardRecord
+from pnpcert.certification.findings import OF_A_POINT
 from pnpcert.certification.gates import Gate
 from pnpcert.core import as_text
 from pnpcert.core.reading import phrase
 from pnpcert.estimation.stiff_source import StiffSource
 from pnpcert.report import meaning
+from pnpcert.report.device_sentences import movement_figures, movement_sentence, movement_subject
 from pnpcert.report.facts import Fact, conventions_text, margin_text, present, rescan_text, tally
+from pnpcert.report.sentences import device_notes, sentence, sentences
 
 OWN_STATEMENT = (
     "Maker, product, firmware and scan method are the vendor's own statement. Nothing checks them."
@@ -20,9 +23,9 @@ def finding(gate: Gate, standard: StandardRecord | None = None) -> str:
         return f"violates on {as_text.hertz(result.violations_hz, most=6)}"
     if result.verdict == "inconclusive" and result.unresolved_hz:
         return f"unresolved on {as_text.hertz(result.unresolved_hz, most=6)}"
-    if result.verdict in ("fail", "inconclusive") and result.notes:
-        return next((note for note in result.notes if "stiff source" in note), result.notes[-1])
-    if trouble := result.message or " ".join(gate.obstacles + gate.breaches):
+    if blocking := [each for each in device_notes(result) if each.blocks]:
+        return sentence(blocking[0])
+    if trouble := result.message or " ".join(sentences(gate.obstacles + gate.breaches)):
         return trouble
     parts = [meaning.headline(result, standard)]
     if result.survives_gain_error is not None:
@@ -64,7 +67,7 @@ def main_facts(gate: Gate, certificate: Certificate, has_baseline: bool = False)
         return [("Cause", result.message)]
     still = "It does meet the standard. " if gate.verdict != result.verdict else ""
     lines = present(
-        *(("Gate", each) for each in gate.obstacles + gate.breaches),
+        *(("Gate", each) for each in sentences(gate.obstacles + gate.breaches)),
         ("Meaning", standard and still + meaning.meaning(result, standard)),
         ("Tolerance", meaning.robustness(result, standard)),
     )
@@ -84,7 +87,7 @@ def main_facts(gate: Gate, certificate: Certificate, has_baseline: bool = False)
     return lines + present(
         ("Alone", {"declared", "scanner"} & {*result.grounds} and meaning.grounds(result)),
         ("Assumed", assumed and f"{', '.join(assumed)}: the file does not say"),
-        *(("Note", note) for note in result.notes if not _is_aside(note, result)),
+        *(("Note", note) for note in _notes(result, aside=False)),
         *(("Warning", warning) for warning in result.warnings),
         *(("Hint", hint) for hint in result.hints),
         ("Next", result.verdict == "fail" and meaning.advise_command(result, certificate)),
@@ -132,10 +135,12 @@ def _figures(result: DeviceResult, standard: StandardRecord | None) -> list[Fact
     return lines
 
 
-def _is_aside(note: str, result: DeviceResult) -> bool:
+def _notes(result: DeviceResult, aside: bool) -> list[str]:
     """Under a pass, a note on an operating point can wait. One on how the file was read cannot."""
-    return result.verdict == "pass" and any(
-        note.endswith(each) for point in result.points for each in point.notes
+    return sentences(
+        each
+        for each in device_notes(result)
+        if aside == (result.verdict == "pass" and isinstance(each, OF_A_POINT))
     )
 
 
@@ -157,7 +162,7 @@ def further_facts(result: DeviceResult, standard: StandardRecord | None) -> list
         )
     if result.scan_format:
         lines.append(("Read as", f"{result.scan_format}: {conventions_text(result.conventions)}"))
-    return lines + [("Note", note) for note in result.notes if _is_aside(note, result)]
+    return lines + [("Note", note) for note in _notes(result, aside=True)]
 
 
 def movement_text(gate: Gate) -> str:
@@ -168,9 +173,9 @@ def movement_text(gate: Gate) -> str:
     text = "No figure can be compared."
     if worst:
         unmoved = all(each.then == each.now for each in gate.movements)
-        text = "Nothing has moved." if unmoved else f"{worst.sentence()}."
+        text = "Nothing has moved." if unmoved else f"{movement_sentence(worst)}."
     for ratio in gate.movements:
-        text += f" {ratio.sentence()}." if ratio.is_ratio and ratio.then != ratio.now else ""
+        text += f" {movement_sentence(ratio)}." * (ratio.is_ratio and ratio.then != ratio.now)
     if earlier.name != gate.result.name:
         text += f" Its name was {earlier.name}."
     if earlier.verdict != gate.result.verdict:
@@ -186,7 +191,7 @@ def baseline_facts(gate: Gate) -> list[Fact]:
     segments = sum(each.band_hz is not None for each in gate.movements)
     points = sum(each.point is not None for each in gate.movements)
     compared = [
-        each.subject if each.is_ratio else f"{each.subject}, {each.figures()}"
+        movement_subject(each) + ("" if each.is_ratio else f", {movement_figures(each)}")
         for each in gate.movements
         if each.band_hz is None and each.point is None
     ]

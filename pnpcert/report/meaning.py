@@ -11,7 +11,9 @@ from pnpcert.certification.certificate import (
     StandardRecord,
     with_infinity,
 )
+from pnpcert.certification.findings import AloneInDoubt
 from pnpcert.core import as_text
+from pnpcert.report.sentences import device_notes
 
 NO_PROOF = (
     "It does not meet the standard. That is no proof of instability: "
@@ -129,7 +131,8 @@ def settling(result: DeviceResult) -> str | None:
     if result.settling_scan_error is None:
         return None
     percent = rounded_up(round(100 * result.settling_scan_error, 9))
-    if any(f"--scan-error {percent} " in note for note in result.notes):
+    noted = (each for each in device_notes(result) if isinstance(each, AloneInDoubt))
+    if any(each.settling_scan_error == result.settling_scan_error for each in noted):
         return None
     return (
         f"If the scan may be off by {percent}%, declare that with --scan-error {percent}: "

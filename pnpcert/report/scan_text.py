@@ -8,6 +8,7 @@ from pnpcert.core.reading import ORIGINS, Reading, phrase
 from pnpcert.core.spectrum import Device
 from pnpcert.report.device_facts import alone_text
 from pnpcert.report.facts import Fact
+from pnpcert.report.sentences import sentences
 from pnpcert.report.terminal import Page
 
 
@@ -57,4 +58,4 @@ def _facts(point: ScanSummary) -> list[Fact]:
     if point.measured_error:
         facts.append(("Scan error", f"up to {as_text.percent(point.measured_error)}, measured"))
     facts.append(("Alone", f"on a stiff source: {alone_text(point.stiff_source)}"))
-    return facts + [("Warning", warning) for warning in point.warnings]
+    return facts + [("Warning", warning) for warning in sentences(point.findings)]

@@ -12,6 +12,7 @@ from pnpcert.certification.certificate import Certificate, DeviceResult
 from pnpcert.certification.gates import Gate, Job
 from pnpcert.report import device_facts, facts, meaning
 from pnpcert.report.facts import Fact, visible
+from pnpcert.report.sentences import sentences
 from pnpcert.report.synthesis_text import synthesis_facts
 
 _COLOURS = {
@@ -146,7 +147,7 @@ def certificate_page(certificate: Certificate, job: Job, verbose: bool = False) 
     page.heading("Standard", facts.standard_title(standard) if standard else "none written")
     page.facts(facts.standard_facts(certificate, verbose))
     page.facts(synthesis_facts(record) if record else [])
-    page.facts(("Note", note) for note in job.notes)
+    page.facts(("Note", note) for note in sentences(job.findings))
     summary = record.message if record else facts.tally(gate.verdict for gate in job.gates)
     if any(gate.result.verdict in ("pass", "inconclusive") for gate in job.gates):
         if verbose:

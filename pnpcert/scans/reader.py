@@ -13,6 +13,7 @@ import numpy as np
 from pnpcert.core import files
 from pnpcert.core.errors import PnpcertError, damaged, located
 from pnpcert.core.reading import Reading, ReadOptions
+from pnpcert.core.reading_findings import Untyped
 from pnpcert.core.spectrum import Device, Multiport
 from pnpcert.scans import conventions
 from pnpcert.scans.clues import Clues, RawPoint
@@ -107,6 +108,7 @@ def _reading(path: files.PathLike, data: bytes, clues: Clues) -> Reading:
         conventions=clues.settled,
         companions=clues.companions,
         notes=clues.all_notes(),
+        findings=[Untyped(each) for each in clues.all_notes()],
     )
 
 

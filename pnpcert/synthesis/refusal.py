@@ -12,11 +12,12 @@ import cvxpy as cp
 import numpy as np
 from msgspec import structs
 
-from pnpcert.certification.certificate import Conflict
+from pnpcert.certification import findings
+from pnpcert.certification.certificate import Conflict, with_null
 from pnpcert.certification.proof import Contradiction, Matrix, Term, flaws, term_admittance
 from pnpcert.certification.rescan import filled
-from pnpcert.core import as_text
 from pnpcert.core.bands import Band, without
+from pnpcert.core.findings import Finding
 from pnpcert.core.matrices import EYE, EYE_COORDINATES, Array, from_coordinates, least
 from pnpcert.core.spectrum import distinct_names
 from pnpcert.synthesis.cone_program import above, best_multiplier, solved
@@ -147,7 +148,7 @@ def remedies(
     runs: Sequence[Sequence[float]],
     names: Sequence[str],
     extending: bool,
-) -> list[str]:
+) -> list[Finding]:
     """Narrower requests, or fewer types, for which multipliers clear the scans' errors."""
     request = inequalities.request
     tests = [hz for run in runs[:6] for hz in (run[len(run) // 2], run[0], run[-1])]
@@ -161,7 +162,7 @@ def remedies(
         trials = ((value, replace(request, **{field: value})) for value in values)
         return next((value for value, trial in trials if clear(inequalities.under(trial))), None)
 
-    helps = []
+    helps: list[Finding] = []
     everyone = range(len(names))
     hopeless = {
         k for k in everyone if any(is_blocked(inequalities.only([k]), (f, f)) for f in tests)
@@ -169,20 +170,20 @@ def remedies(
     for left_out in [hopeless] if hopeless else [{k} for k in everyone]:
         rest = set(everyone) - left_out
         if rest and clear(inequalities.only(rest)):
-            helps.append(f"Leave out {as_text.listed([names[k] for k in sorted(left_out)])}.")
+            helps.append(findings.LeaveOut([names[k] for k in sorted(left_out)], "no multiplier"))
 
     if extending:  # the rest is the old standard's to keep
         return helps
 
     spreads = [s for s in (60, 45, 30, 20, 10, 5, 0) if s < request.angle_spread_deg]
     if request.min_scr is None and spreads and first("angle_spread_deg", [0]) is not None:
-        helps.append(f"Narrow the angles: --angle-spread {first('angle_spread_deg', spreads)}.")
+        helps.append(findings.NarrowAngles(float(first("angle_spread_deg", spreads))))
 
     lo, hi = request.rx
     steps = [rx for rx in (0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 1, 2, 5) if lo < rx < hi]
     for ranges in ([(rx, hi) for rx in steps], [(lo, rx) for rx in reversed(steps)]):
         if isinstance(rx := first("rx", ranges), tuple):
-            helps.append(f"Narrow the R/X range: --rx {rx[0]:g} {rx[1]:g}.")
+            helps.append(findings.NarrowRx(with_null((rx[0], rx[1]))))
 
     free = without(request.band_hz, [(run[0], run[-1]) for run in runs])
     for a, b in sorted(free, key=lambda part: part[0] / part[1])[:1]:
@@ -190,10 +191,7 @@ def remedies(
         a = a if a == request.band_hz[0] else _two_digits(a * 1.15)
         b = b if b == request.band_hz[1] else _two_digits(b / 1.15)
         if a < b and not survey(inequalities, (a, b)).blocked:
-            helps.append(
-                f"Narrow the band: --band {a:g} {b:g}. That only leaves the conflict unjudged, "
-                "and needs a study of its own."
-            )
+            helps.append(findings.NarrowBand((float(a), float(b))))
     return helps
 
 
@@ -208,10 +206,10 @@ _MOST_PROOFS = 12
 class Refusal:
     """With no conflicts, it says only that the scans cannot tell."""
 
-    message: str
+    outcome: Finding
     conflicts: list[Conflict] = field(default_factory=list)
     contradictions: list[Contradiction] = field(default_factory=list)
-    remedies: list[str] = field(default_factory=list)
+    remedies: list[Finding] = field(default_factory=list)
     rescan_hz: list[float] = field(default_factory=list)
 
 
@@ -229,21 +227,13 @@ def not_passive(inequalities: Inequalities, plan: Plan) -> Refusal | None:
         return None
     start = passive_from(inequalities, held[-1][0]) if held[-1][1] == top else top
     freed = [(lo, min(hi, start)) for lo, hi in held if lo < start]
-    helps = []
+    helps: list[Finding] = []
     if not any(survey(inequalities, band).blocked for band in freed):
-        helps.append(
-            f"{'Give up m = I below' if plan.extending else 'Hold m = I only from'} {start:g} Hz: "
-            f"--passive-above {start:g}. Cables and filters may then lose their cover on "
-            f"{as_text.hertz(freed)}, and this type can oscillate with them."
-        )
-    culprits = as_text.listed(list(dict.fromkeys(each.types[0] for each in active)))
-    helps.append(f"Leave out {culprits}, or retune for passivity there.")
-    message = (
-        "No extension keeps m = I where this standard has it: a type is not passive there."
-        if plan.extending
-        else "No standard holds m = I that far down: a type is not passive there."
-    )
-    return Refusal(message, active, remedies=helps)
+        helps.append(findings.PassiveAbove(float(start), freed, plan.extending))
+    culprits = list(dict.fromkeys(each.types[0] for each in active))
+    helps.append(findings.LeaveOut(culprits, "not passive"))
+    outcome = findings.NoStandard("old passivity" if plan.extending else "held passivity")
+    return Refusal(outcome, active, remedies=helps)
 
 
 def explained(
@@ -270,27 +260,25 @@ def explained(
     longest = sorted(sorted(runs, key=len, reverse=True)[:_MOST_PROOFS])
     proofs = [proved((run[0], run[-1]), [(hz, hz) for hz in _spread_out(run)]) for run in longest]
     min_scr = inequalities.request.min_scr
-    none = "No standard exists" + ("" if min_scr is None else f" with --min-scr {min_scr:g}")
     if any(proofs):
         progress("Trying what would help", 0.0)
         whole = (plan.open_bands[0][0], plan.open_bands[-1][1])
-        message, helps = f"{none}.", remedies(inequalities, whole, runs, names, plan.extending)
+        outcome = findings.NoStandard("conflict", min_scr)
+        helps = remedies(inequalities, whole, runs, names, plan.extending)
     elif plan.breaks_hz is not None and any(proofs := [proved(band, [band]) for band in blocked]):
-        message = f"{none} with these breaks."
-        helps = ["Move or add breaks, or drop --breaks to have them chosen."]
+        outcome, helps = findings.NoStandard("breaks", min_scr), [findings.MoveBreaks()]
     else:
         doubtful = [(run[0], run[-1]) for run in runs] or list(blocked)
         lo, hi = inequalities.request.band_hz
         # More frequencies help where a conflict rests on one sample, or lies between two.
         around = [(max(a / 1.1, lo), min(b * 1.1, hi)) for a, b in (sparse if runs else blocked)]
         return Refusal(
-            f"Cannot tell whether a standard exists: on {as_text.hertz(doubtful, most=6)} "
-            "no multiplier was found, but the scans are too uncertain there to rule one out.",
-            remedies=[] if around else ["Scan more accurately there, and try again."],
+            findings.StandardUnknown([(float(a), float(b)) for a, b in doubtful]),
+            remedies=[] if around else [findings.ScanAccurately()],
             rescan_hz=sorted({hz for band in around for hz in filled(band, 9).tolist()}),
         )
     kept = [each for each in proofs if each]
-    return Refusal(message, [each[0] for each in kept], [each[1] for each in kept], helps)
+    return Refusal(outcome, [each[0] for each in kept], [each[1] for each in kept], helps)
 
 
 def _spread_out(run: Sequence[float]) -> list[float]:

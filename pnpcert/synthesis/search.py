@@ -1,11 +1,12 @@
 """From device types to candidate segments, which are still to be judged."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from typing import NamedTuple
 
+from pnpcert.certification.findings import SolverFellBack
 from pnpcert.core.bands import Band
 from pnpcert.core.errors import PnpcertError
+from pnpcert.core.findings import Finding
 from pnpcert.core.standard import Segment
 from pnpcert.synthesis.followers import FollowerSegments, NetworkMargin
 from pnpcert.synthesis.inequalities import FEASIBLE, Inequalities
@@ -25,6 +26,7 @@ class Candidate(NamedTuple):
     segments: list[Segment]
     ceiling: float | None = None
     blocked: Sequence[Band] = ()
+    findings: Sequence[Finding] = ()
 
 
 def candidates(
@@ -66,16 +68,19 @@ def _plain(inequalities: Inequalities, plan: Plan, progress: Progress) -> Candid
         if blocked := [band for band, best in solved.items() if best.slack <= FEASIBLE]:
             return Candidate([], blocked=blocked)
         return Candidate([segment(*band, best.m) for band, best in solved.items()])
-    # Near a stability limit the ceiling all but vanishes, and a program that is scaled by it can
-    # defeat the solver. The search below is not scaled.
-    with suppress(PnpcertError):
+    fell_back: list[Finding] = []
+    try:
         if not plan.fewest and (
-            roomy := widest_margin_segments(inequalities, plan.open_bands, progress)
+            widest := widest_margin_segments(inequalities, plan.open_bands, progress)
         ):
-            return Candidate(*roomy)
+            return Candidate(*widest)
+    except PnpcertError as error:
+        # Near a stability limit the ceiling all but vanishes, and a program that is scaled by it
+        # can defeat the solver. The search below is not scaled.
+        fell_back.append(SolverFellBack(str(error)))
     surveys = [survey(inequalities, band, progress) for band in plan.open_bands]
     if blocked := [each.blocked for each in surveys if each.blocked]:
         return Candidate([], blocked=blocked)
     ceiling = min(each.ceiling for each in surveys)
     parts = (fewest_segments(inequalities, each.edges, ceiling, progress) for each in surveys)
-    return Candidate([each for part in parts for each in part], ceiling)
+    return Candidate([each for part in parts for each in part], ceiling, findings=fell_back)

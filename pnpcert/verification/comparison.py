@@ -5,7 +5,6 @@ differs in its low digits from one machine to another, and from one release to t
 """
 
 import math
-import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -21,6 +20,7 @@ from pnpcert.certification.certificate import (
 )
 from pnpcert.certification.margin_curve import defines_strength
 from pnpcert.core.bands import union
+from pnpcert.core.findings import outcome
 from pnpcert.core.reading import VOUCHING_FORMATS
 from pnpcert.core.spectrum import Device, Spectrum
 from pnpcert.core.standard import Standard, stretches
@@ -43,6 +43,7 @@ _FITTED_FIGURES = {
     "critical_scr": 1e-4,
     "critical_hz": 1e-4,
     "partial_scr": 1e-4,
+    "findings": 1e-4,
 }
 # Another release may have claimed less than this one does: a lower figure (-1) or a higher (+1).
 _CAUTIOUS_SIDE = {
@@ -51,19 +52,18 @@ _CAUTIOUS_SIDE = {
     "survives_skew_s": -1,
     "required_scr": 1,
 }
-_FITTED_BANDS = {"violations_hz", "unresolved_hz", "held_hz", "nonpassive_hz"}
-_SENTENCES = {"notes", "warnings", "hints"}
-# Where a file lay, what the vendor states, and suggestions that claim nothing.
-_NEVER_COMPARED = {"file", "message", "identity", "rescan_hz", "tightest_hz"}
+_FITTED_BANDS = {"violations_hz", "unresolved_hz", "held_hz", "nonpassive_hz", "bands_hz"}
+# Where a file lay, what the vendor states, suggestions that claim nothing, and wording.
+_NEVER_COMPARED = {"file", "identity", "rescan_hz", "tightest_hz"}
+_NEVER_COMPARED |= {"message", "notes", "warnings", "hints"}
 # Compared on their own terms, by `_margin_agrees` and `contradictions`.
 _COMPARED_APART = {"verdict", "margin", "worst_hz", "worst_angle_deg", "end_margin"}
 # What another release estimates, words or chooses differently.
-_OF_ONE_RELEASE = {*_FITTED_BANDS, *_SENTENCES, "stiff_source", "worst_point", "homotopy"}
+_OF_ONE_RELEASE = {*_FITTED_BANDS, "findings", "stiff_source", "worst_point", "homotopy"}
 _OF_ONE_RELEASE |= {"reach_hz", "scan_format", "origin", "left_out_hz", "partial"}
 _OF_ONE_RELEASE |= {"settling_scan_error"}
 # An earlier release has none of these. Whichever a file does hold is compared in full.
 _ADDED_SINCE = {*_FITTED_FIGURES, "rating_mva", "voltage_kv", "issuer", "revision"}
-_NUMBER = re.compile(r"(\d+(?:\.\d+)?(?:e[-+]?\d+)?)")
 
 
 def record_differences(stored: object, fresh: object, where: str, release: str) -> Iterator[str]:
@@ -109,6 +109,8 @@ def device_differences(
 ) -> Iterator[str]:
     """All but the verdicts. `device` is None where the scan could not be read."""
     yield from record_differences(stored, fresh, where, release)
+    if release != __version__ and stored.findings and _blocking(stored) != _blocking(fresh):
+        yield f"{where} is blocked by {_blocking(stored)}, but recomputing gives {_blocking(fresh)}"
     if device is None or not len(stored.points) == len(fresh.points) == len(device.points):
         return
     for k, (then, now, point) in enumerate(
@@ -123,6 +125,11 @@ def device_differences(
                 f"{where}.points[{k}].margin is {then.margin} at {then.worst_hz} Hz, "
                 f"but recomputing gives {now.margin} at {now.worst_hz} Hz"
             )
+
+
+def _blocking(result: DeviceResult) -> list[str]:
+    """What every release that has findings must agree on."""
+    return sorted({each.code for each in result.findings if each.blocks})
 
 
 def _margin_agrees(
@@ -163,8 +170,6 @@ def _differences(
         return
     if key in _FITTED_BANDS:
         agrees = _is_within(stored, fresh) and _is_within(fresh, stored)
-    elif key in _SENTENCES:
-        agrees = len(stored) == len(fresh) and all(map(_says_the_same, stored, fresh))
     elif are_lists and len(stored) == len(fresh):
         for k, pair in enumerate(zip(stored, fresh, strict=True)):
             yield from _differences(*pair, f"{where}[{k}]", ignored, floor)
@@ -189,21 +194,6 @@ def _is_within(bands: Any, others: Any) -> bool:
     return all(any(a <= lo and hi <= b for a, b in widened) for lo, hi in bands)
 
 
-def _says_the_same(stored: str, fresh: str) -> bool:
-    """The same words, with each number as close as a fitted figure that was then rounded."""
-    then, now = _NUMBER.split(stored), _NUMBER.split(fresh)
-    return then[::2] == now[::2] and all(
-        math.isclose(float(a), float(b), rel_tol=FITTED, abs_tol=1.01 * _last_digit(b))
-        for a, b in zip(then[1::2], now[1::2], strict=True)
-    )
-
-
-def _last_digit(number: str) -> float:
-    digits, _, exponent = number.partition("e")
-    decimals = len(digits.partition(".")[2])
-    return float(f"1e{int(exponent or 0) - decimals}") if decimals or exponent else 0.0
-
-
 def contradictions(result: DeviceResult, standard: Standard) -> Iterator[str]:
     """Each way in which a device's figures cannot all be true under this standard."""
     points = result.points
@@ -213,6 +203,8 @@ def contradictions(result: DeviceResult, standard: Standard) -> Iterator[str]:
         return
     if not points or severity(result.verdict) > severity(gravest(p.verdict for p in points)):
         yield "its verdict is not that of its operating points"
+    if result.findings and outcome(result.findings) != result.verdict:
+        yield "its verdict is not that of its findings"
     parts: list[DeviceResult | PointResult] = [result, *points]
     if any(each.verdict == "pass" and not _can_pass(each) for each in parts):
         yield "it passes, yet it has no margin, a violation, or a band that is unresolved"

@@ -13,6 +13,7 @@ from pnpcert.api.checking import judged
 from pnpcert.api.inputs import require_share
 from pnpcert.certification import proof as proofs
 from pnpcert.certification.certificate import (
+    DECLARATION_REFUSED,
     Certificate,
     DeviceResult,
     ScanRecord,
@@ -21,7 +22,6 @@ from pnpcert.certification.certificate import (
     gravest,
     with_infinity,
 )
-from pnpcert.certification.findings import DECLARATION_REFUSED
 from pnpcert.certification.verdict import certify, require_nominal, scan_fields
 from pnpcert.core import as_text, files
 from pnpcert.core.errors import PnpcertError, located
@@ -238,9 +238,10 @@ def _describe(outcome: Verification, stored: Certificate, assumptions: list[str]
         )
     if stored.tool.version != __version__:
         left.append(
-            f"Its wording, and the bands and poles that release {stored.tool.version} estimated."
+            f"The bands and poles that release {stored.tool.version} estimated."
             + (f" This release assumes: {' '.join(assumptions)}" if assumptions else "")
         )
+    left.append("The wording of its notes and warnings. Its findings are what counts.")
     if stored.synthesis is not None:
         left.append("Its account of the search, which only a solver could redo.")
 

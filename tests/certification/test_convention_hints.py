@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from pnpcert import Device, ReadOptions, Spectrum, read_scan
-from pnpcert.certification.misreading import convention_hints, physics_hints
+from pnpcert.certification import misreading
+from pnpcert.report.sentences import sentences
 from tests.support.devices import SAMPLES, THREE, device, droop, line, turned, with_noise
 
 HZ = np.geomspace(1.1, 1234, 200)
@@ -21,6 +22,14 @@ MISREADINGS = {
     "current reversed": lambda y: (HZ, -y),
     "90 degrees": lambda y: (HZ, turned(y, 90)),
 }
+
+
+def physics_hints(scan):
+    return sentences(misreading.physics_hints(scan))
+
+
+def convention_hints(scan, standard):
+    return sentences(misreading.convention_hints(scan, standard))
 
 
 @pytest.mark.parametrize("words", MISREADINGS)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from pnpcert import Spectrum, read_standard
-from pnpcert.certification.findings import FAR_APART, strictness_notes
+from pnpcert.certification.diagnostics import FAR_APART, strictness
 from pnpcert.grid.branches import GROUND, Branch, Grid
 from pnpcert.grid.modes import Unit, modes
 from pnpcert.models.equations import settle
@@ -51,5 +51,5 @@ def test_it_is_zero_for_a_former_and_absent_where_strength_is_not_defined(run):
 
 @pytest.mark.parametrize(("times", "is_explained"), [(0.9, False), (1.1, True)])
 def test_only_a_ratio_far_above_the_units_own_is_explained(times, is_explained):
-    notes = strictness_notes(read_standard(FOLLOWERS), 0, times * FAR_APART * 2.0, 2.0, [], [])
+    notes = strictness(read_standard(FOLLOWERS), 0, times * FAR_APART * 2.0, 2.0, [], [])
     assert bool(notes) == is_explained

@@ -7,8 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from pnpcert.certification.certificate import DeviceResult, SegmentValue
-from pnpcert.certification.findings import DECLARATION_REFUSED
+from pnpcert.certification.certificate import DECLARATION_REFUSED, DeviceResult, SegmentValue
 from pnpcert.certification.verdict import judge
 from pnpcert.core import as_text, files
 from pnpcert.core.bands import union

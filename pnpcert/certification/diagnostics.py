@@ -1,0 +1,138 @@
+"""The findings on one device: why it does not pass, and what else its scan shows."""
+
+from typing import Literal
+
+import numpy as np
+
+from pnpcert.certification import findings
+from pnpcert.certification.margin_curve import MarginCurve, sample_margins
+from pnpcert.certification.rescan import causes
+from pnpcert.core.bands import Band, bands
+from pnpcert.core.findings import Finding
+from pnpcert.core.matrices import is_identity, norm
+from pnpcert.core.spectrum import Device, Spectrum
+from pnpcert.core.standard import Standard, stretches
+from pnpcert.criterion.margin import ROUNDING
+from pnpcert.estimation import thresholds
+from pnpcert.estimation.scan_fit import left_out
+from pnpcert.estimation.slow_limit import slow_limit
+from pnpcert.estimation.stiff_source import StiffSource
+
+USUAL_ADMITTANCE_PU = (0.2, 1000.0)
+"""Converters peak at 1 to 200 per unit, so a slip of a thousand in the rating leaves this range."""
+
+FAR_APART = 2.0
+"""A required ratio of more than this many times the unit's own limit is explained. A standard that
+was made for the unit asks for about 5% more."""
+
+# Here the scan may well show a growing mode, so the remedy that is offered is to look.
+_NEEDS_SAMPLES = ("slow", "end sample", "sparse", "beyond", "too short")
+
+
+def on_the_band(curve: MarginCurve, point: Spectrum, f0_hz: float) -> list[Finding]:
+    """Each violation, and each cause that leaves a part of the band unresolved."""
+    found: list[Finding] = []
+    if violations := curve.violations():
+        found.append(findings.Violates(violations))
+    lone = [(lo, hi) for lo, hi in violations if lo == hi and lo in point.frequency_hz]
+    if lone and point.model is None:
+        found.append(findings.IsolatedViolation(lone))
+    if curve.missing:
+        found.append(findings.NotScanned(curve.missing))
+    for cause, pieces in causes(curve, point, f0_hz).items():
+        error = float(curve.spans.error[curve.span[pieces]].max())
+        found.append(findings.Unresolved(cause, curve.where(pieces), error))
+    noise = curve.spans.noise[curve.span] * ~curve.spans.blind[curve.span]
+    if (is_rough := noise > thresholds.NOISE_FACTOR * thresholds.PLAUSIBLE_ERROR).any():
+        lo, hi = curve.hz[is_rough][[0, -1], [0, 1]].tolist()
+        found.append(findings.RoughScan((lo, hi), float(noise.max())))
+    return found
+
+
+def on_a_stiff_source(alone: StiffSource, is_only_doubt: bool = False) -> list[Finding]:
+    """Why a device is not taken to be stable alone, and whether a declaration would settle that."""
+    if alone.is_good:
+        return []
+    if alone.doubt is None:
+        hz, growth_per_s = alone.hz or 0.0, alone.growth_per_s or 0.0
+        if alone.status == "marginal":
+            return [findings.UndampedAlone(hz, growth_per_s)]
+        return [findings.UnstableAlone(hz, growth_per_s, alone.evidence)]
+    doubt = findings.AloneInDoubt(
+        alone.doubt, alone.hz, alone.growth_per_s, alone.settling_scan_error
+    )
+    is_offered = alone.declaration_settles and alone.doubt not in _NEEDS_SAMPLES
+    return [doubt, findings.Declare(is_only_doubt)] if is_offered else [doubt]
+
+
+def set_aside(point: Spectrum, alone: StiffSource) -> list[Finding]:
+    """What the fit set aside: each lone bad sample, and an unstable mode that blocks nothing."""
+    found: list[Finding] = []
+    if strays := left_out(point):
+        found.append(findings.LeftOut(list(strays), list(strays.values())))
+    if alone.status == "assumed" and alone.hz is not None and alone.growth_per_s is not None:
+        found.append(findings.SuggestedMode(alone.hz, alone.growth_per_s, alone.named_ground))
+    return found
+
+
+def outside_the_band(point: Spectrum, standard: Standard) -> list[Finding]:
+    hz, (bottom, top) = point.frequency_hz, standard.band_hz
+    if hz[0] >= bottom and hz[-1] <= top:
+        return []
+    margins = sample_margins(point, standard, (0.0, np.inf))
+    violated = bands(hz, hz, (margins <= ROUNDING) & ((hz < bottom) | (hz > top)))
+    return [findings.ViolatesOutsideBand(violated)] if violated else []
+
+
+def strictness(
+    standard: Standard,
+    segment: int,
+    required: float,
+    own: float,
+    nonpassive: list[Band],
+    violations: list[Band],
+) -> list[Finding]:
+    """Why a segment requires a ratio far above the unit's own."""
+    if not standard.min_scr or required <= max(FAR_APART * own, standard.min_scr):
+        return []
+    lo, hi, m = list(stretches(standard))[segment]
+    active, violated = (
+        [(a, b) for a, b in each if a <= hi and b >= lo] for each in (nonpassive, violations)
+    )
+    cause: Literal["passivity", "other types", "scan error"] = "scan error"
+    if active or violated:
+        cause = "passivity" if active and is_identity(m) else "other types"
+    return [findings.StrictStandard(cause, (float(lo), float(hi)), active)]
+
+
+def declared_error(points: list[StiffSource]) -> list[Finding]:
+    """Where only the declared error accounts for what looks like an unstable mode."""
+    needed = max((each.settling_scan_error or 0 for each in points if each.is_good), default=0)
+    return [findings.RestsOnDeclaredError(needed)] if needed else []
+
+
+def odd_rating(device: Device) -> list[Finding]:
+    """Strengths scale with the rating, and nothing else in a scan shows a wrong one."""
+    largest = max(float(norm(point.admittance).max()) for point in device.points)
+    is_usual = USUAL_ADMITTANCE_PU[0] <= largest <= USUAL_ADMITTANCE_PU[1]
+    return [] if is_usual else [findings.OddRating(largest)]
+
+
+def slower_mode(device: Device, standard: Standard, required: float | None) -> list[Finding]:
+    """A ratio holds on the band. A slower mode may seem to need a higher one."""
+    if not standard.min_scr or required is None:
+        return []
+    bottom = standard.band_hz[0]
+    lines = [slow_limit(p, rx, standard.f0_hz, bottom) for p in device.points for rx in standard.rx]
+    # No grid is as weak as a twentieth of the device's own rating.
+    if 1 / min(lines) <= max(required, 0.05):
+        return []
+    return [findings.SlowLimit(float(bottom), 1 / min(lines))]
+
+
+def cable_risk(nonpassive: list[Band], standard: Standard) -> list[Finding]:
+    above = [(max(lo, standard.f0_hz), hi) for lo, hi in nonpassive if hi > standard.f0_hz]
+    # Under min_scr, capacitance is weighed with the rest of the grid, as far as the band goes.
+    if not above or (standard.min_scr and above[-1][1] < standard.band_hz[1]):
+        return []
+    return [findings.ActiveAboveFundamental(above)]
