@@ -280,3 +280,14 @@ class Multiport:
     f0_hz: float | None
     reading: Reading
     stable_alone: Settled | None = None
+
+
+def require_same_nominal(
+    stated_hz: float | None, wanted_hz: float, subject: str, whose: str, remedy: str
+) -> None:
+    """Refuse `subject` if it states another nominal frequency than `whose`, as "the standard's"."""
+    if stated_hz is not None and abs(stated_hz - wanted_hz) > 1e-6 * wanted_hz:
+        raise PnpcertError(
+            f"{subject}: its nominal frequency is {stated_hz:g} Hz, and {whose} is "
+            f"{wanted_hz:g} Hz: {remedy}"
+        )

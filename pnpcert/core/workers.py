@@ -14,6 +14,13 @@ from threadpoolctl import ThreadpoolController, threadpool_limits
 
 from pnpcert.core.errors import PnpcertError
 
+Progress = Callable[[str, float], None]
+"""Is told the name of a stage, and the share of it that is done."""
+
+
+def silent(stage: str, share: float) -> None:
+    """Progress that nobody watches."""
+
 
 @cache
 def _controller() -> Any:
