@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pnpcert.certification import diagnostics
 from pnpcert.certification.assumptions import SLOW_MODES_HZ
-from pnpcert.certification.findings import scan_warnings, stiff_source_notes
 from pnpcert.certification.rescan import filled, rounded, to_settle
 from pnpcert.core import as_text
 from pnpcert.core.bands import Band, bands
@@ -13,6 +13,7 @@ from pnpcert.core.matrices import Array
 from pnpcert.estimation.stiff_source import StiffSource, stiff_source
 from pnpcert.grid.nyquist.system import Curve, System
 from pnpcert.grid.nyquist.tracking import Track
+from pnpcert.report.sentences import sentences
 
 _SAME_EDGE = 1e-4
 """Scans whose tops differ by less than this share end together, but for printed digits."""
@@ -64,7 +65,7 @@ def _not_stable_alone(system: System, number: int) -> Doubt:
     name, alone = _name(system, number), _alone(system, curve)
     sentence = f"{name} may not be stable alone on a stiff source, which the count needs."
     wanted = to_settle(curve.point, alone).tolist()
-    return Doubt(" ".join([sentence, *stiff_source_notes(alone)]), wanted)
+    return Doubt(" ".join([sentence, *sentences(diagnostics.on_a_stiff_source(alone))]), wanted)
 
 
 def findings_alone(system: System) -> list[tuple[str, StiffSource]]:
@@ -77,7 +78,7 @@ def set_aside(system: System) -> list[str]:
     return [
         f"{name}: {warning}"
         for (name, alone), curve in zip(findings_alone(system), system.device_curves, strict=True)
-        for warning in scan_warnings(curve.point, alone)
+        for warning in sentences(diagnostics.set_aside(curve.point, alone))
     ]
 
 

@@ -17,6 +17,7 @@ from pnpcert.core.spectrum import Device
 from pnpcert.core.standard import stretches
 from pnpcert.documents import Loaded, read_certificate
 from pnpcert.grid.strength.result import TypeRecord, TypeStatus
+from pnpcert.report.sentences import _worded_device
 
 _SWING_MODES_BELOW_HZ = 1.0
 """Even a synchronous machine takes strength down there, so that tells no former from a follower."""
@@ -36,7 +37,7 @@ class TypeJudge:
         standard, in_siemens = self.loaded.standard, device.unit == "S"
         if in_siemens:
             device, standard = replace(device, unit="pu"), replace(standard, min_scr=None)
-        result = judge(device, standard, self.scan_error, self.skew_s)
+        result = _worded_device(judge(device, standard, self.scan_error, self.skew_s))
         return self._record(name, result, "scan", result.file, result.sha256, in_siemens)
 
     def of_certificate(self, name: str, path: Path) -> TypeRecord:
