@@ -66,7 +66,11 @@ def tally(title, results):
         counts["inconclusive"] += result.verdict == "inconclusive"
         counts["false stable"] += result.verdict == "stable" and not is_stable(on_band)
         counts["false unstable"] += result.verdict == "unstable" and is_stable(values)
-        counts["miscounted"] += result.unstable_pairs not in (None, trials.growing_pairs(values))
+        if result.verdict != "inconclusive":  # beside that verdict, a count is only an estimate
+            counts["miscounted"] += result.unstable_pairs not in (
+                None,
+                trials.growing_pairs(values),
+            )
         for mode in result.modes:
             s = complex(mode.growth_per_s, 2 * np.pi * mode.hz)
             counts["modes"] += 1

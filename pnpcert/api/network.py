@@ -1,6 +1,5 @@
 """The exact verdict on one known network."""
 
-from collections.abc import Callable
 from contextlib import nullcontext
 from typing import TYPE_CHECKING, Literal
 
@@ -10,7 +9,7 @@ from pnpcert.core.bands import Band
 from pnpcert.core.errors import PnpcertError, located
 from pnpcert.core.reading import ReadOptions
 from pnpcert.core.standard import Standard
-from pnpcert.core.workers import one_thread
+from pnpcert.core.workers import Progress, one_thread, silent, workers
 from pnpcert.documents import load
 
 if TYPE_CHECKING:
@@ -30,7 +29,7 @@ def network(
     scan_error: float = 0.0,
     jobs: int | None = None,
     dask: str | None = None,
-    progress: Callable[[str, float], None] | None = None,
+    progress: Progress | None = None,
 ) -> "NetworkResult":
     """Judge one known network exactly, from the scans on its buses.
 
@@ -51,7 +50,8 @@ def network(
     Returns:
         The result, with the fields of `pnpcert network --json`. Its `verdict` is "stable",
         "unstable" or "inconclusive"; `nyquist.modes` are the least damped modes, and
-        `nyquist.participation` gives each device's share in the critical one.
+        `nyquist.participation` gives each device's share in the critical one. The verdict follows
+        from `findings`.
 
     Raises:
         PnpcertError: If a file cannot be read, a rating or an operating point is missing, the
@@ -80,13 +80,12 @@ def judged_network(
     scan_error: float,
     jobs: int | None,
     dask: str | None,
-    progress: Callable[[str, float], None] | None,
+    progress: Progress | None,
     with_loci: bool = False,
 ) -> tuple["NetworkResult", "Loci | None"]:
     """`network`, for one that has been read, and its eigenloci if they are wanted."""
-    from pnpcert.core.workers import workers
-    from pnpcert.grid.nyquist.count import silent
     from pnpcert.grid.nyquist.study import StudyOptions, study
+    from pnpcert.report.grid_sentences import worded_network
 
     require_share(scan_error)
     if multiplier not in (None, "common", "per-bus"):
@@ -107,4 +106,5 @@ def judged_network(
 
     wanted = StudyOptions(published, multiplier, outages, with_loci, by_strength)
     with one_thread(), workers(jobs, dask) if outages else nullcontext(), located(model.sources[0]):
-        return study(model, wanted, scan_error, progress or silent)
+        result, loci = study(model, wanted, scan_error, progress or silent)
+    return worded_network(result), loci

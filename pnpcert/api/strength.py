@@ -1,7 +1,6 @@
 """Certify a whole network from the strengths of its devices."""
 
 import os
-from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,7 +11,7 @@ from pnpcert.core import files
 from pnpcert.core.errors import PnpcertError, located
 from pnpcert.core.reading import ReadOptions
 from pnpcert.core.standard import Standard
-from pnpcert.core.workers import one_thread
+from pnpcert.core.workers import Progress, one_thread, silent
 from pnpcert.documents import load
 from pnpcert.grid.strength.result import GridStrength, TypeRecord
 
@@ -30,7 +29,7 @@ def strength(
     options: ReadOptions | None = None,
     scan_error: float = 0.0,
     channel_skew_s: float = 0.0,
-    progress: Callable[[str, float], None] | None = None,
+    progress: Progress | None = None,
 ) -> GridStrength:
     """Certify a whole network from its devices' scans, or from their certificates alone.
 
@@ -39,7 +38,7 @@ def strength(
         standard: A standard for any bus angle, or the path of one.
         hosting: A type of device: a scan, or the path of its certificate. The result's
             `hosting_mva` then says how much of it each bus can still take.
-        outages: Whether to find the margin after the loss of each line and former.
+        outages: Whether to find the strength headroom after the loss of each line and former.
         options: What the scan files do not say. With `hosting`, the rating and voltage in it are
             those of the hosted scan alone.
         scan_error: The scans' known accuracy, as a share: 0.01 is 1%.
@@ -49,8 +48,8 @@ def strength(
     Returns:
         The result, with the fields of `pnpcert strength --json`. Its `verdict` is "certified",
         "not certified" (which is no proof of instability) or "inconclusive" (a device's strength
-        is not known). Its `margin` is above 1 for a certified grid, or None if nothing takes
-        strength.
+        is not known). Its `margin` is the strength headroom: above 1 for a certified grid, or None
+        if nothing takes strength. The verdict follows from `findings`.
 
     Raises:
         PnpcertError: If a file cannot be read, a certificate is for another standard, a rating is
@@ -87,11 +86,12 @@ def strength_of(
     options: ReadOptions | None = None,
     scan_error: float = 0.0,
     channel_skew_s: float = 0.0,
-    progress: Callable[[str, float], None] | None = None,
+    progress: Progress | None = None,
 ) -> GridStrength:
     """`strength`, for a network that has been read."""
     from pnpcert.grid.strength.device_types import TypeJudge
     from pnpcert.grid.strength.study import require_strength, study
+    from pnpcert.report.grid_sentences import worded_strength
 
     require_share(scan_error)
     if not 0 <= channel_skew_s < 1:
@@ -103,11 +103,11 @@ def strength_of(
     judge = TypeJudge(loaded, scan_error, channel_skew_s, refuses)
     hosted = None if hosting is None else _hosted(hosting, judge, options)
     with located(network.sources[0] if network.sources else ""), one_thread():
-        result = study(network, judge, hosted, outages, progress or (lambda stage, share: None))
+        result = study(network, judge, hosted, outages, progress or silent)
     sources = [*network.sources, *([Path(hosted.file)] if hosted and hosted.file else [])]
     read = [path for path in dict.fromkeys(sources) if path.is_file()]
     hashes = {str(path): files.sha256(path.read_bytes()) for path in read}
-    return msgspec.structs.replace(result, inputs=hashes)
+    return msgspec.structs.replace(worded_strength(result), inputs=hashes)
 
 
 def _hosted(scan: Scan, judge: "TypeJudge", options: ReadOptions | None) -> TypeRecord:

@@ -13,7 +13,7 @@ from pnpcert.certification.proof import Proof
 from pnpcert.core import files
 from pnpcert.core.reading import ReadOptions
 from pnpcert.documents import StandardFile
-from pnpcert.grid.network_file import NetworkFile
+from pnpcert.grid.network_format import NetworkFile
 
 _KINDS = {
     "standard": StandardFile,

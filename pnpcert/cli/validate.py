@@ -13,6 +13,7 @@ from pnpcert.grid.cases.reader import IEEE39
 from pnpcert.models.catalogue import build, parsed_parameters
 from pnpcert.models.equations import Equations
 from pnpcert.paper.placements import PAPER, Study, read_case, shared_out, validate
+from pnpcert.report.grid_sentences import approximations
 from pnpcert.report.terminal import progress_bar
 from pnpcert.report.validation_text import validation_page
 
@@ -102,6 +103,9 @@ def command(
                     Study(network, shared_out(types, count), loading, seed), cases, title, progress
                 )
             )
+    runs = [
+        msgspec.structs.replace(run, approximations=approximations(run.findings)) for run in runs
+    ]
     totals = {
         key: sum(getattr(run, key) for run in runs)
         for key in ("cases", "stable", "unstable", "unsolved")

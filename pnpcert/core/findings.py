@@ -92,5 +92,5 @@ def kinds(*modules: ModuleType) -> list[type[Finding]]:
         for module in modules
         for each in vars(module).values()
         if isinstance(each, type) and issubclass(each, Finding)
-        if each.__module__ == module.__name__
+        if each.__module__ == module.__name__ and not each.__subclasses__()
     ]

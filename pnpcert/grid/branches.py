@@ -117,8 +117,8 @@ class Grid:
         }
 
     @cached_property
-    def beside_stiff_bus(self) -> Array:
-        """For each bus, whether a line or a transformer joins it to a stiff one."""
+    def reaches_stiff_bus(self) -> Array:
+        """For each branch, whether it is a line or a transformer to a stiff bus."""
         each = self.columns
         is_series = np.array([b.kind in SERIES_KINDS for b in self.branches], dtype=bool)
         held = (
@@ -126,7 +126,12 @@ class Grid:
             | (each.end == GROUND)
             | ((each.third == GROUND) & (each.coupling != 0))
         )
-        return abs(self.incidence) @ (is_series & held).astype(float) > 0
+        return is_series & held
+
+    @cached_property
+    def beside_stiff_bus(self) -> Array:
+        """For each bus, whether such a branch ends on it."""
+        return abs(self.incidence) @ self.reaches_stiff_bus.astype(float) > 0
 
     def without(self, element: str) -> "Grid":
         """The grid after an outage. Its buses stay as they are."""
@@ -177,6 +182,16 @@ def series(start: int, end: int, z: complex, name: str, kind: str, element: str 
     """The branch that has an impedance at the fundamental: a negative reactance is a capacitor."""
     r, x = float(z.real) + 0.0, float(z.imag)
     return Branch(start, end, r, max(0.0, x), max(0.0, -x), name, 1.0, kind, element or name)
+
+
+def numbered(names: Sequence[str]) -> list[str]:
+    """The names made distinct: a second "line 1-2" becomes "line 1-2 #2"."""
+    seen: dict[str, int] = {}
+    distinct = []
+    for name in names:
+        seen[name] = seen.get(name, 0) + 1
+        distinct.append(name if seen[name] == 1 else f"{name} #{seen[name]}")
+    return distinct
 
 
 def renumbered(branches: Sequence[Branch], place: Array) -> list[Branch]:

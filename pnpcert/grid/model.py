@@ -13,9 +13,9 @@ from pnpcert.core.bands import Band
 from pnpcert.core.matrices import Array
 from pnpcert.core.reading import Reading
 from pnpcert.core.spectrum import Device, Settled
-from pnpcert.grid.branches import GROUND, Grid
+from pnpcert.grid.branches import GROUND, SERIES_KINDS, Grid
 from pnpcert.grid.cases.tables import CaseTables
-from pnpcert.grid.findings import Approximation
+from pnpcert.grid.findings import Counted
 
 
 class DeviceType(NamedTuple):
@@ -89,13 +89,33 @@ class Network:
     """The MVA of one unit of the network's admittance."""
     types: Sequence[DeviceType]
     placements: Sequence[Placement]
-    approximations: list[Approximation] = field(default_factory=list)
+    approximations: list[Counted] = field(default_factory=list)
     sources: list[Path] = field(default_factory=list)
     multiports: Sequence[PlacedMultiport] = ()
     """Scanned parts of the AC grid. They are not among the grid's branches."""
     case: PlacedCase | None = None
     band_hz: Band | None = None
     """The band that was asked for, if one was."""
+
+
+class Element(NamedTuple):
+    """A piece of plant that an outage removes."""
+
+    name: str
+    kind: str
+    """One of SERIES_KINDS, or "device"."""
+    branches: list[int]
+    placement: int | None = None
+
+
+def outage_elements(network: Network) -> list[Element]:
+    """Each line, transformer and series capacitor, and then each device that is no load."""
+    branches, elements = network.grid.branches, []
+    for name, own in network.grid.elements.items():
+        kind = next(branches[k].kind for k in own if branches[k].kind in SERIES_KINDS)
+        elements.append(Element(name, kind, own))
+    placed = enumerate(network.placements)
+    return elements + [Element(p.name, "device", [], k) for k, p in placed if p.kind != "load"]
 
 
 def unserved(network: Network, stiff: set[int]) -> Array:

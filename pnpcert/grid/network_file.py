@@ -13,12 +13,14 @@ from pnpcert.core.bands import Band
 from pnpcert.core.errors import PnpcertError, located
 from pnpcert.core.matrices import rotation
 from pnpcert.core.reading import ReadOptions
+from pnpcert.core.spectrum import require_same_nominal
 from pnpcert.documents import opened_document
-from pnpcert.grid.branches import GROUND, Branch, Grid, series
+from pnpcert.grid import findings
+from pnpcert.grid.branches import GROUND, Branch, Grid, numbered, series
 from pnpcert.grid.cases.passive import Modelling, passive_branches
 from pnpcert.grid.cases.reader import CASE_SUFFIXES, IEEE39, paper_tables, read_tables
 from pnpcert.grid.cases.tables import CaseTables
-from pnpcert.grid.findings import Approximation, counted, numbered
+from pnpcert.grid.findings import Counted
 from pnpcert.grid.model import (
     Network,
     PlacedCase,
@@ -38,7 +40,22 @@ from pnpcert.grid.placing import Catalogue, on_generators, on_loads
 from pnpcert.scans.reader import read_multiport
 
 
-def case_alone(path: Path) -> PnpcertError:
+def read_network(
+    path: files.PathLike, options: ReadOptions | None = None, band: Band | None = None
+) -> Network:
+    """The network of a file of either version. `options` apply to every scan in it."""
+    if Path(path).suffix.lower() in CASE_SUFFIXES or str(path) == IEEE39:
+        raise _case_alone(Path(path))
+    with located(path):
+        if band and not 0 < band[0] < band[1] < float("inf"):
+            raise PnpcertError("the band must lie above 0 Hz and be finite, low end first")
+        entry = files.typed(opened_document(files.read_bytes(path), "network"), NetworkFile)
+        require_consistent(entry)
+        network = _network(entry, Path(path).parent, options or ReadOptions())
+    return replace(network, sources=[Path(path), *network.sources], band_hz=band)
+
+
+def _case_alone(path: Path) -> PnpcertError:
     """An error that holds a network file for this case, ready to be saved."""
     tables = read_tables(str(path))
     running = int(tables.generators.in_service.sum())
@@ -61,17 +78,13 @@ def case_alone(path: Path) -> PnpcertError:
     )
 
 
-def placed_multiport(
+def _placed_multiport(
     each: MultiportEntry, buses: list[int], catalogue: Catalogue
 ) -> PlacedMultiport:
     options = catalogue.own_options(each.options)
     scan, f0_hz = read_multiport(catalogue.folder / each.scan, options), catalogue.entry.f0_hz
     count = len(scan.ports)
-    if scan.f0_hz and abs(scan.f0_hz - f0_hz) > 1e-6 * f0_hz:
-        raise PnpcertError(
-            f"{each.scan}: its nominal frequency is {scan.f0_hz:g} Hz, and the network's is "
-            f'{f0_hz:g} Hz: correct "f0_hz"'
-        )
+    require_same_nominal(scan.f0_hz, f0_hz, each.scan, "the network's", 'correct "f0_hz"')
     given = each.voltage_kv
     voltages: list[float | None] = [*given] if isinstance(given, list) else [given] * count
     angles = each.angles_deg or [0.0] * count
@@ -87,24 +100,6 @@ def placed_multiport(
     turn = block_diag(*(np.sqrt(scales)[:, None, None] * rotation(angles)))
     y = turn @ scan.admittance @ turn.T
     return PlacedMultiport(each.scan, buses, scan.frequency_hz, y, scan.reading, scan.stable_alone)
-
-
-__all__ = ["Network", "NetworkFile", "read_network"]
-
-
-def read_network(
-    path: files.PathLike, options: ReadOptions | None = None, band: Band | None = None
-) -> Network:
-    """The network of a file of either version. `options` apply to every scan in it."""
-    if Path(path).suffix.lower() in CASE_SUFFIXES or str(path) == IEEE39:
-        raise case_alone(Path(path))
-    with located(path):
-        if band and not 0 < band[0] < band[1] < float("inf"):
-            raise PnpcertError("the band must lie above 0 Hz and be finite, low end first")
-        entry = files.typed(opened_document(files.read_bytes(path), "network"), NetworkFile)
-        require_consistent(entry)
-        network = _network(entry, Path(path).parent, options or ReadOptions())
-    return replace(network, sources=[Path(path), *network.sources], band_hz=band)
 
 
 def _network(entry: NetworkFile, folder: Path, options: ReadOptions) -> Network:
@@ -126,7 +121,7 @@ def _network(entry: NetworkFile, folder: Path, options: ReadOptions) -> Network:
     stiff, catalogue = {_bus(index, bus) for bus in entry.stiff}, Catalogue(entry, folder, options)
     placements, changes = _placements(catalogue, whole.case, index, stiff)
     multiports = [
-        placed_multiport(each, [_bus(index, bus) for bus in each.buses], catalogue)
+        _placed_multiport(each, [_bus(index, bus) for bus in each.buses], catalogue)
         for each in entry.multiports
     ]
     sources = whole.sources + catalogue.sources + [folder / each.scan for each in entry.multiports]
@@ -147,11 +142,7 @@ def _network(entry: NetworkFile, folder: Path, options: ReadOptions) -> Network:
         raise PnpcertError(
             f"the bus {written_dead[0]!r} is connected to no device: remove that part"
         )
-    changes += whole.approximations + counted(
-        "dead islands",
-        [f"bus {names[bus]}" for bus in dead],
-        "Buses in islands with no device and no stiff bus are left out, with their loads.",
-    )
+    changes += whole.approximations + findings.DeadIslands.of([f"bus {names[bus]}" for bus in dead])
     return without_buses(replace(network, approximations=changes), stiff | set(dead))
 
 
@@ -171,11 +162,10 @@ def _case(entry: NetworkFile, given: CaseEntry, folder: Path, ends: list[str]) -
     has_flow = given.power_flow
     if has_flow is None:
         has_flow = entry.version > 1 and bool(tables.generators.in_service.any())
-    mismatch = counted(
-        "nominal frequency",
+    mismatch = findings.OtherCaseFrequency.of(
         [given.file] if tables.f0_hz and abs(tables.f0_hz - entry.f0_hz) > 1e-6 else [],
-        f"The case says {tables.f0_hz or 0:g} Hz, but its reactances are taken to be at the "
-        f'network\'s {entry.f0_hz:g} Hz: check "f0_hz".',
+        case_hz=tables.f0_hz or 0,
+        network_hz=entry.f0_hz,
     )
     return Network(
         Grid(len(passive.names), passive.branches, entry.f0_hz),
@@ -200,7 +190,7 @@ def _case(entry: NetworkFile, given: CaseEntry, folder: Path, ends: list[str]) -
 
 def _placements(
     catalogue: Catalogue, case: PlacedCase | None, index: dict[str, int], stiff: set[int]
-) -> tuple[list[Placement], list[Approximation]]:
+) -> tuple[list[Placement], list[Counted]]:
     entry, changes = catalogue.entry, []
     placements: list[Placement] = []
     for each in [*entry.devices, *(load for load in entry.loads if load.scan or load.certificate)]:

@@ -6,12 +6,12 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
-from pnpcert.certification.verdict import require_nominal
 from pnpcert.core.errors import PnpcertError
 from pnpcert.core.reading import ReadOptions
-from pnpcert.core.spectrum import Device
+from pnpcert.core.spectrum import Device, require_same_nominal
+from pnpcert.grid import findings
 from pnpcert.grid.cases.tables import ISOLATED, SLACK, CaseTables
-from pnpcert.grid.findings import Approximation, counted
+from pnpcert.grid.findings import Counted
 from pnpcert.grid.model import DeviceType, Placement
 from pnpcert.grid.network_format import DeviceEntry, GeneratorEntry, NetworkFile, TypeEntry
 from pnpcert.scans.reader import read_scan
@@ -21,6 +21,16 @@ _NO_LIMIT_MW = 9999.0
 _BEYOND_ANY_UNIT_MW = 99_999.0
 _SHARE_ROUNDING = 1e-3 + 1e-12
 """Three thirds written as 0.333 make a whole."""
+_FATES = (
+    findings.UntypedGenerators,
+    findings.SlackIsNoSource,
+    findings.UnratedGenerators,
+    findings.PartialGenerators,
+    findings.UnlimitedGenerators,
+    findings.ReplacedGenerators,
+    findings.StiffGenerators,
+)
+"""What may become of a generator, in the order in which a result says it."""
 
 
 class Catalogue:
@@ -134,21 +144,23 @@ class Catalogue:
     def _scan(self, path: Path, options: ReadOptions) -> Device:
         key = path.resolve(), options
         if key not in self._scans:
-            self._scans[key] = read_scan(path, options)
-            require_nominal(self._scans[key], self.entry.f0_hz, "the network's")
+            self._scans[key] = scan = read_scan(path, options)
+            remedy = "use a standard and scans made for one and the same grid"
+            require_same_nominal(scan.f0_hz, self.entry.f0_hz, scan.source, "the network's", remedy)
         return self._scans[key]
 
 
 def on_generators(
     catalogue: Catalogue, tables: CaseTables, index: dict[str, int], stiff: set[int], held: set[int]
-) -> tuple[list[Placement], list[Approximation]]:
+) -> tuple[list[Placement], list[Counted]]:
     """Each running generator split among the types. `held` are the buses that have a device."""
     generators, names = tables.generators, tables.buses.names
     mixes = _mixes(catalogue.entry.generators, tables)
     units = {
         id(each): catalogue.one_mva(each) for mix in mixes.values() for each in mix if each.share
     }
-    placements, fates = [], defaultdict(list)
+    placements = []
+    fates: dict[type[Counted], list[str]] = defaultdict(list)
     for row in np.flatnonzero(generators.in_service).tolist():
         name = names[generators.bus[row]]
         bus, label = index[name], f"generator at {name}"
@@ -157,56 +169,27 @@ def on_generators(
         parts = [(each, each.share * (each.pmax_mw or pmax)) for each in mix]
         parts = [(each, mva) for each, mva in parts if mva > 0]
         if bus in stiff:
-            fates["stiff"].append(label)
+            fates[findings.StiffGenerators].append(label)
             continue
         if not parts:
-            fate = "unrated" if any(each.share for each in mix) else "absent"
-            fates["replaced" if bus in held else fate].append(label)
+            has_type = any(each.share for each in mix)
+            fate = findings.UnratedGenerators if has_type else findings.UntypedGenerators
+            fates[findings.ReplacedGenerators if bus in held else fate].append(label)
             if bus not in held and tables.buses.kind[generators.bus[row]] == SLACK:
-                fates["slack"].append(f"bus {name}")
+                fates[findings.SlackIsNoSource].append(f"bus {name}")
         elif sum(each.share for each in mix) < 1 - _SHARE_ROUNDING:
-            fates["partial"].append(label)
+            fates[findings.PartialGenerators].append(label)
         if not is_stated and any(each.pmax_mw is None for each, _ in parts):
-            fates["unlimited"].append(label)
+            fates[findings.UnlimitedGenerators].append(label)
         for each, mva in parts:
             unit = _rated(units[id(each)], bus, name, mva)
             placements.append(unit._replace(kind="generator", generator=row, share=each.share))
-    return placements, [
-        record
-        for fate, (kind, sentence) in _FATES.items()
-        for record in counted(kind, fates[fate], sentence)
-    ]
-
-
-_FATES = {
-    "absent": (
-        "generators left out",
-        'Running generators that have no type are left out: give them one under "generators".',
-    ),
-    "slack": (
-        "slack bus",
-        'The slack bus is no source here: list it under "stiff", or give its generator a type.',
-    ),
-    "unrated": (
-        "generators without Pmax",
-        'Generators with no Pmax above zero are left out: give an exception with "pmax_mw".',
-    ),
-    "partial": (
-        "generators in part",
-        "Where shares add up to less than one, the rest is left out.",
-    ),
-    "unlimited": (
-        "generators without a limit",
-        "Generators whose Pmax is unlimited are rated at their own MVA base, or else their output.",
-    ),
-    "replaced": ("generators replaced", "The devices on a generator's bus stand in for it."),
-    "stiff": ("generators on stiff buses", "A generator on a stiff bus is that stiff source."),
-}
+    return placements, [each for fate in _FATES for each in fate.of(fates[fate])]
 
 
 def on_loads(
     catalogue: Catalogue, tables: CaseTables, index: dict[str, int], stiff: set[int]
-) -> tuple[list[Placement], list[Approximation]]:
+) -> tuple[list[Placement], list[Counted]]:
     """The case's loads as one scanned type, if the file gives one."""
     case, buses = catalogue.entry.case, tables.buses
     if case is None or case.loads is None or not case.load_scale:
@@ -217,8 +200,7 @@ def on_loads(
         for k in np.flatnonzero((buses.load.real > 0) & (buses.kind != ISOLATED))
         if index[buses.names[k]] not in stiff
     ]
-    sentence = "Loads are one scanned type, rated at each load's apparent power."
-    return placements, counted("scanned loads", [each.name for each in placements], sentence)
+    return placements, findings.ScannedLoads.of([each.name for each in placements])
 
 
 def _rated(unit: Placement, bus: int, bus_name: str, mva: float) -> Placement:

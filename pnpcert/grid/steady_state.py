@@ -1,4 +1,7 @@
-"""A network at one steady state: each device at an angle, and at one of its operating points."""
+"""A network at one steady state.
+
+The case's power flow gives each device its angle, and chooses among its operating points.
+"""
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
@@ -12,11 +15,13 @@ from pnpcert.certification.certificate import Record
 from pnpcert.core.bands import Band
 from pnpcert.core.errors import PnpcertError
 from pnpcert.core.matrices import Array
+from pnpcert.core.numbers import rounded
 from pnpcert.core.spectrum import Device, Spectrum, sampled, shared_band
+from pnpcert.grid import findings
 from pnpcert.grid.branches import GROUND, Grid
 from pnpcert.grid.cases.passive import TIE_IMPEDANCE
 from pnpcert.grid.cases.tables import ISOLATED, PQ, PV, SLACK
-from pnpcert.grid.findings import Approximation, counted
+from pnpcert.grid.findings import Counted
 from pnpcert.grid.model import Network, PlacedCase, Placement
 from pnpcert.grid.nyquist.system import Attached, System, model_activity
 from pnpcert.grid.power_flow import newton
@@ -77,10 +82,10 @@ def _bus_kinds(case: PlacedCase, islands: Array, capacity: Array) -> Array:
     return np.where(np.isin(islands, islands[kind == SLACK]), kind, ISOLATED)
 
 
-NEAR_PU = 0.15
+_NEAR_PU = 0.15
 """Points on a grid of 0.2 in P and Q leave no dispatch farther than this from one of them."""
 _VOLTAGE_WEIGHT = 3.0
-"""So that 5% in voltage, the usual band, counts as much as NEAR_PU in power."""
+"""So that 5% in voltage, the usual band, counts as much as _NEAR_PU in power."""
 _PAST_ACTIVITY = 1.5
 
 
@@ -105,7 +110,7 @@ class SteadyState:
 
     network: Network
     states: list[DeviceState]
-    approximations: list[Approximation]
+    approximations: list[Counted]
     has_flow: bool
 
     @property
@@ -116,7 +121,7 @@ class SteadyState:
 
     @property
     def far_devices(self) -> int:
-        return sum((state.distance_pu or 0) > NEAR_PU for state in self.states)
+        return sum((state.distance_pu or 0) > _NEAR_PU for state in self.states)
 
     @property
     def widest_band(self) -> Band:
@@ -129,7 +134,7 @@ class SteadyState:
         lo, hi = shared_band([Device([point]) for point in points + parts])
         if all(point.model for point in points + parts):
             tops = [top for point in points for _, top in model_activity(point, hi)]
-            hi = float(f"{_PAST_ACTIVITY * max(tops):.2g}") if tops else hi
+            hi = rounded(_PAST_ACTIVITY * max(tops)) if tops else hi
         return lo, hi
 
     def system(self, band: Band, scan_error: float) -> System:
@@ -165,7 +170,9 @@ def steady_state_of(network: Network) -> SteadyState:
         flow = case_flow(case)
         voltage, powers = _bus_voltages(grid, case, flow), _powers(network, case, flow)
         grid = _with_loads_at(grid, case, np.abs(voltage))
-    placements, states, fates = [], [], defaultdict(list)
+    placements, states, far = [], [], []
+    unstated: list[str] = []
+    outside: list[str] = []
     labels = [each.device.labels if each.device else [] for each in network.types]
     for k, each in enumerate(network.placements):
         device, power, v = _device(network, each), powers.get(k), None
@@ -188,34 +195,17 @@ def steady_state_of(network: Network) -> SteadyState:
                 distance_pu=distance,
             )
         )
-        if distance is not None and distance > NEAR_PU:
-            fates["far"].append((-distance, f"{each.name} (P={p:.2f} Q={q:.2f} V={v:.2f})"))
+        if distance is not None and distance > _NEAR_PU:
+            far.append((-distance, f"{each.name} (P={p:.2f} Q={q:.2f} V={v:.2f})"))
         elif distance is None and voltage is not None and each.kind != "load":
-            fates["outside" if power is None else "unstated"].append((0.0, each.name))
+            (outside if power is None else unstated).append(each.name)
     approximations = [
-        record
-        for fate, (kind, sentence) in _FATES.items()
-        for record in counted(kind, [name for _, name in sorted(fates[fate])], sentence)
+        *findings.FarPoints.of([name for _, name in sorted(far)], near_pu=_NEAR_PU),
+        *findings.UnstatedPoints.of(sorted(unstated)),
+        *findings.OutsideTheFlow.of(sorted(outside)),
     ]
     steady = replace(network, grid=grid, placements=placements)
     return SteadyState(steady, states, approximations, voltage is not None)
-
-
-_FATES = {
-    "far": (
-        "no near operating point",
-        f"No scanned operating point is near the power flow's (within {NEAR_PU:g} pu), so a far "
-        "one is used: scan these types where they run.",
-    ),
-    "unstated": (
-        "unstated operating points",
-        "These scans do not state their operating point, which is taken to be the power flow's.",
-    ),
-    "outside": (
-        "devices outside the flow",
-        "Devices that stand for no generator of the case take no part in its power flow.",
-    ),
-}
 
 
 def _nearest_point(

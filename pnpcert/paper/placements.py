@@ -12,10 +12,11 @@ from pnpcert.core.errors import PnpcertError, located
 from pnpcert.core.matrices import Array
 from pnpcert.core.statespace import StateSpace
 from pnpcert.core.workers import Progress, sweep
+from pnpcert.grid import findings
 from pnpcert.grid.branches import GROUND, Branch, Grid, series
 from pnpcert.grid.cases.passive import Modelling, passive_branches
 from pnpcert.grid.cases.reader import IEEE39, paper_tables, read_tables
-from pnpcert.grid.findings import Approximation, counted
+from pnpcert.grid.findings import Approximation, Counted
 from pnpcert.grid.modes import Unit, is_stable, modes
 from pnpcert.grid.power_flow import Dispatch, loaded_units
 from pnpcert.models.equations import Equations, settle
@@ -30,7 +31,7 @@ class Case:
     lines: list[Branch]
     load: Array
     """The complex power that each bus takes at a voltage of one."""
-    approximations: list[Approximation]
+    approximations: list[Counted]
 
     def grid(self, f0_hz: float, load_scale: float = 0.0) -> Grid:
         loads = [
@@ -51,17 +52,12 @@ def read_case(source: str, base_mva: float) -> Case:
     if source == IEEE39:
         return Case(passive.names, [b._replace(tap=1.0) for b in passive.branches], load, [])
     running = tables.generators.bus[tables.generators.in_service]
+    loads = findings.ImpedanceLoads, findings.LoadsLeftOut
     approximations = [
-        *counted(
-            "generators left out",
-            [f"generator at {names[bus]}" for bus in running],
-            "The case's generators, the slack among them, give way to the devices placed.",
-        ),
-        *(each for each in passive.approximations if each.kind != "loads"),
-        *counted(
-            "loads left out",
-            [f"load at {passive.names[k]}" for k in np.flatnonzero((load != 0) & (load.real <= 0))],
-            "Loads that take no real power are left out.",
+        *findings.GeneratorsGiveWay.of([f"generator at {names[bus]}" for bus in running]),
+        *(each for each in passive.approximations if not isinstance(each, loads)),
+        *findings.PowerlessLoads.of(
+            [f"load at {passive.names[k]}" for k in np.flatnonzero((load != 0) & (load.real <= 0))]
         ),
     ]
     case = Case(passive.names, passive.branches, load, approximations)
@@ -105,8 +101,9 @@ class Validation(Record, frozen=True, kw_only=True):
     loading: float
     paper_stable_of_200: int | None = None
     placements: list[Placement]
-    approximations: list[Approximation] = msgspec.field(default_factory=list)
-    """What the study changes or leaves out of its case."""
+    approximations: list[Approximation] = []
+    """What the study changes or leaves out of its case, in words."""
+    findings: list[Counted] = []
 
 
 @dataclass(frozen=True)
@@ -186,7 +183,7 @@ def validate(study: Study, cases: int, title: str, progress: Progress | None = N
         seed=study.seed,
         loading=study.loading,
         placements=placements,
-        approximations=study.case.approximations,
+        findings=study.case.approximations,
     )
 
 

@@ -10,6 +10,7 @@ from pnpcert.grid.cases.passive import Modelling, passive_branches
 from pnpcert.grid.cases.reader import read_tables
 from pnpcert.grid.model import PlacedCase
 from pnpcert.grid.steady_state import case_flow
+from pnpcert.report.grid_sentences import approximations
 from tests.support.cases import branch, bus, gen, write_case, write_raw
 from tests.support.network_trials import matpower_case
 
@@ -23,7 +24,7 @@ def modelled(tmp_path):
     def model(buses, branches, gens=(), kept=(), **how):
         tables = read_tables(write_case(tmp_path / "c.m", buses, gens, branches))
         passive = passive_branches(tables, Modelling(100, **how), kept)
-        counts = {each.kind: each.count for each in passive.approximations}
+        counts = {each.kind: each.count for each in approximations(passive.approximations)}
         return tables, Grid(len(passive.names), passive.branches), counts
 
     return model
@@ -197,7 +198,10 @@ def test_pypowsybls_own_solution_balances_the_tables(tmp_path, example):
     pypowsybl.loadflow.run_ac(network)
     network.save(str(tmp_path / "n.xiidm"), "XIIDM")
     tables = read_tables(tmp_path / "n.xiidm")
-    assert {each.kind for each in tables.approximations} & {"boundaries", "converters"}
+    assert {each.kind for each in approximations(tables.approximations)} & {
+        "boundaries",
+        "converters",
+    }
     known = np.arange(len(tables.buses.names)) < len(network.get_bus_breaker_view_buses())
     magnitude = np.abs(flow_of(tables).voltage)[known]
     assert magnitude == pytest.approx(np.abs(tables.buses.voltage)[known], abs=2e-3)

@@ -8,7 +8,6 @@ import pytest
 from pnpcert import Spectrum, write
 from pnpcert.grid.branches import Branch, Grid
 from pnpcert.grid.modes import is_stable, modes
-from pnpcert.grid.nyquist.count import nyquist
 from pnpcert.models.droop import Droop
 from tests.support import network_trials as trials
 from tests.support.devices import SAMPLES, THREE_SEGMENT, device, droop, plain_margin
@@ -58,7 +57,7 @@ def test_near_the_boundary_a_poor_scan_cannot_tell_and_a_dense_one_can():
         changed, units = case(compensation)
         rng = np.random.default_rng(0)
         coarse, dense = (
-            nyquist(
+            trials.judged(
                 changed, trials.attached(units, np.geomspace(1, 1000, n), noise, rng), (1, 1000)
             )
             for n, noise in ((60, 0.015), (1500, 0))

@@ -10,7 +10,6 @@ from pnpcert import Spectrum
 from pnpcert.grid.branches import GROUND, Branch, Grid
 from pnpcert.grid.modes import Unit, is_stable, modes, state_matrix
 from pnpcert.grid.nyquist import edges
-from pnpcert.grid.nyquist.count import nyquist
 from pnpcert.grid.nyquist.determinant import Factors
 from pnpcert.grid.nyquist.edges import eigenloci
 from pnpcert.grid.nyquist.system import Attached, System
@@ -32,7 +31,7 @@ def judged(grid, units, scan_error=0.0):
     placed = [
         Attached(u.bus, SCANS[u.model], f"{k}", u.scale, u.angle_deg) for k, u in enumerate(units)
     ]
-    return nyquist(grid, placed, BAND, scan_error)
+    return trials.judged(grid, placed, BAND, scan_error)
 
 
 def feeders(x, count=1):
@@ -129,7 +128,7 @@ def test_one_growing_mode_among_many_that_barely_decay_is_found_and_named(critic
 
 
 @pytest.mark.parametrize("side", [0.95, 1.05])
-def test_the_error_margin_is_the_scan_error_that_the_verdict_survives(critical_x, side):
+def test_the_error_to_instability_is_the_scan_error_that_the_verdict_survives(critical_x, side):
     result = judged(*feeders(side * critical_x))
     assert result.verdict == ("stable" if side < 1 else "unstable")
     assert judged(*feeders(side * critical_x), 0.9 * result.error_margin).verdict == result.verdict
@@ -174,7 +173,7 @@ def test_a_power_flow_beyond_its_limit_is_not_called_stable(stiff, angle, verdic
     units = [Unit(0, models[0], angle), Unit(1, models[1])]
     grid, units = (grid.pinned([1]), units[:1]) if stiff else (grid, units)
     assert is_stable(modes(grid, units, not stiff)) == (verdict == "stable")
-    assert nyquist(grid, trials.attached(units, trials.HZ), BAND).verdict == verdict
+    assert trials.judged(grid, trials.attached(units, trials.HZ), BAND).verdict == verdict
 
 
 def test_a_large_networks_edges_agree_with_their_eigenloci(mesh, monkeypatch):

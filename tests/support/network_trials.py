@@ -11,9 +11,11 @@ import pytest
 from pnpcert import Device, Spectrum, write
 from pnpcert.core.statespace import StateSpace
 from pnpcert.grid.branches import GROUND, Branch, Grid
+from pnpcert.grid.model import DeviceType, Network, Placement
 from pnpcert.grid.modes import Unit, modes
 from pnpcert.grid.network_file import read_network
-from pnpcert.grid.nyquist.count import Attached, nyquist
+from pnpcert.grid.nyquist.study import StudyOptions, study
+from pnpcert.grid.nyquist.system import Attached
 from pnpcert.grid.power_flow import Dispatch, loaded_units
 from pnpcert.grid.steady_state import steady_state_of
 from pnpcert.models.catalogue import spectrum
@@ -21,6 +23,7 @@ from pnpcert.models.droop import Droop
 from pnpcert.models.equations import settle
 from pnpcert.models.gfl import GridFollowing
 from pnpcert.models.vsm import VirtualMachine
+from pnpcert.report.grid_sentences import worded_network
 from tests.support.devices import with_noise
 from tests.support.trials import meshed_lines
 
@@ -85,6 +88,20 @@ def attached(units, hz, noise=0.0, rng=None):
     ]
 
 
+def judged(grid, devices, band, scan_error=0.0):
+    """The count as `pnpcert network` makes it, for attached scans on buses that have numbers."""
+    numbers = {point: k for k, point in enumerate(dict.fromkeys(d.point for d in devices))}
+    types = [DeviceType(f"type {k}", Device([point])) for point, k in numbers.items()]
+    placements = [
+        Placement(d.bus, d.name, numbers[d.point], d.scale, angle_deg=d.angle_deg) for d in devices
+    ]
+    index = {str(bus): bus for bus in range(grid.buses)}
+    network = Network(grid, list(index), index, None, types, placements, band_hz=band)
+    result = worded_network(study(network, StudyOptions(), scan_error)[0])
+    assert result.verdict == result.nyquist.verdict
+    return result.nyquist
+
+
 def nyquist_against_eigenvalues(count, seed=0, noise=0.0):
     """(the eigenvalues, the verdict from scans of 30 to 400 samples) for random networks."""
     for k in range(count):
@@ -92,7 +109,7 @@ def nyquist_against_eigenvalues(count, seed=0, noise=0.0):
         grid, units, islanded = random_network(rng)
         band = (float(rng.choice([0.1, 1.0])), 1000.0)
         hz = np.geomspace(*band, rng.choice([30, 100, 400], p=[0.1, 0.3, 0.6]))
-        yield modes(grid, units, islanded), nyquist(grid, attached(units, hz, noise, rng), band)
+        yield modes(grid, units, islanded), judged(grid, attached(units, hz, noise, rng), band)
 
 
 def unloaded_units(kinds):
@@ -153,7 +170,7 @@ def resonant_against_eigenvalues(count, seed=0):
             for t, u in zip(kinds, units, strict=True)
         ]
         grid = Grid(buses, branches)
-        yield modes(grid, units, False), nyquist(grid, scans, (1.0, 20_000.0))
+        yield modes(grid, units, False), judged(grid, scans, (1.0, 20_000.0))
 
 
 def matpower_case(name):

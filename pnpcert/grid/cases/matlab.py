@@ -1,4 +1,7 @@
-"""A MATPOWER .m file, read as MATLAB would run it. Nothing in it is ever executed."""
+"""A MATPOWER .m file, read as MATLAB would run it. Nothing in it is ever executed.
+
+The text is cut into tokens, those make expressions, and the script's assignments make the case.
+"""
 
 import io
 import re
@@ -24,7 +27,7 @@ _PLAIN_TABLE = re.compile(rf"(?:[-+0-9.eE \t\n;]++|,(?![ \t]*,)|Inf|NaN|{_COMMEN
 _PLAIN_CELLS = re.compile(rf"(?:[-+0-9.eE \t\n;,]++|{_TEXT}|{_COMMENT})*+\}}")
 
 
-class Token(NamedTuple):
+class _Token(NamedTuple):
     kind: str
     """One of "number", "name", "text", "sign" and "stop", which ends the file."""
     text: str
@@ -33,15 +36,15 @@ class Token(NamedTuple):
     after_space: bool
 
 
-class Tokens:
+class _Tokens:
     """A cursor over a file's tokens. Comments and continuation marks count as space."""
 
     def __init__(self, text: str) -> None:
         self.text = _without_block_comments(text.replace("\r\n", "\n").replace("\r", "\n"))
-        self.next = Token("sign", "\n", 0, 0, False)
+        self.next = _Token("sign", "\n", 0, 0, False)
         self._move_to(0)
 
-    def take(self) -> Token:
+    def take(self) -> _Token:
         token = self.next
         self._move_to(token.end)
         return token
@@ -110,10 +113,10 @@ class Tokens:
         text = None if transposes else _STRING.match(self.text, start)
         match = text or _TOKEN.match(self.text, start)
         if match is None:
-            self.next = Token("stop", "", start, start, start > position)
+            self.next = _Token("stop", "", start, start, start > position)
         else:
             kind = match.lastgroup or "text"
-            self.next = Token(kind, match[0], start, match.end(), start > position)
+            self.next = _Token(kind, match[0], start, match.end(), start > position)
 
 
 def _without_block_comments(text: str) -> str:
@@ -155,14 +158,14 @@ _OPERATIONS: dict[str, Any] = {
 }
 
 
-def scalar(number: float) -> Array:
+def _scalar(number: float) -> Array:
     return np.array([[number]], dtype=float)
 
 
-class Expressions:
+class _Expressions:
     """Reads and evaluates expressions. Values are never changed in place, as in MATLAB."""
 
-    def __init__(self, tokens: Tokens, variables: dict[str, Value]) -> None:
+    def __init__(self, tokens: _Tokens, variables: dict[str, Value]) -> None:
         self.tokens, self.variables = tokens, variables
         self._in_table = False
         self._last_index: int | None = None
@@ -250,7 +253,7 @@ class Expressions:
     def _operand(self) -> Value:
         tokens = self.tokens
         if tokens.next.kind == "number":
-            return scalar(float(tokens.take().text.lower().replace("d", "e")))
+            return _scalar(float(tokens.take().text.lower().replace("d", "e")))
         if tokens.next.kind == "text":
             return tokens.take().text[1:-1]
         if tokens.next.text == "{":
@@ -274,9 +277,9 @@ class Expressions:
         name = tokens.name()
         if name not in self.variables:
             if name == "end" and self._last_index is not None:
-                return scalar(self._last_index)
+                return _scalar(self._last_index)
             if name in _CONSTANTS:
-                return scalar(_CONSTANTS[name])
+                return _scalar(_CONSTANTS[name])
             if name in _FUNCTIONS and not self._starts_element():
                 return self._computed(_FUNCTIONS[name], self.numbers(self._bracketed()))
             raise tokens.refusal(f"{name!r} is not a variable that the file has set", at)
@@ -376,9 +379,9 @@ def case_fields(text: str) -> dict[str, Value]:
 
 class _Script:
     def __init__(self, text: str) -> None:
-        self.tokens = Tokens(text)
+        self.tokens = _Tokens(text)
         self.variables: dict[str, Value] = {}
-        self.expressions = Expressions(self.tokens, self.variables)
+        self.expressions = _Expressions(self.tokens, self.variables)
 
     def header(self) -> list[str]:
         """The names that the function returns; none for a script."""
@@ -435,7 +438,7 @@ class _Script:
         return names
 
     def _define(self, names: list[str], function: str) -> None:
-        self.variables.update(zip(names, map(scalar, _COLUMN_NAMES[function][1]), strict=False))
+        self.variables.update(zip(names, map(_scalar, _COLUMN_NAMES[function][1]), strict=False))
 
     def _pass_disabled_block(self, at: int) -> None:
         """Pass "if flag ... end", where the file has set that flag to zero."""

@@ -1,4 +1,4 @@
-"""MATPOWER's tables, from a MAT file of any version, checked and given names."""
+"""MATPOWER's tables, checked and given names, and the reading of them from a MAT file."""
 
 import io
 import warnings
@@ -10,8 +10,9 @@ import numpy as np
 from pnpcert.core import limits
 from pnpcert.core.errors import PnpcertError
 from pnpcert.core.matrices import Array
+from pnpcert.grid import findings
 from pnpcert.grid.cases.tables import ISOLATED, PQ, PV, SLACK, Buses, CaseTables, Generators, Links
-from pnpcert.grid.findings import Approximation, counted
+from pnpcert.grid.findings import Counted
 from pnpcert.scans.formats.matfile import _Audit
 
 
@@ -163,18 +164,11 @@ def _rows(numbers: Array, wanted: Array, table: str) -> Array:
     return rows
 
 
-def _left_out(case: Mapping[str, Any]) -> list[Approximation]:
+def _left_out(case: Mapping[str, Any]) -> list[Counted]:
     dc = np.asarray(case.get("dcline", np.zeros((0, 3))))
     if dc.size and (dc.ndim != 2 or dc.shape[1] < 3 or dc.dtype.kind not in "iuf"):
         raise PnpcertError("dcline must be a table of numbers: save the case with savecase")
     lines = [f"DC line {row[0]:.0f}-{row[1]:.0f}" for row in dc if dc.size and row[2] > 0]
-    return counted(
-        "dc lines",
-        lines,
-        "DC lines are left out, as MATPOWER leaves them out of a power flow: "
-        'place scans of their converters under "devices".',
-    ) + counted(
-        "unread fields",
-        [name for name in case if name not in _WITHOUT_PLANT],
-        "Fields that a standard MATPOWER case lacks are not read, nor is any plant in them.",
+    return findings.DcLines.of(lines) + findings.UnreadFields.of(
+        [name for name in case if name not in _WITHOUT_PLANT]
     )

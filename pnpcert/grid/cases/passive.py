@@ -1,11 +1,11 @@
 """From a case's tables to passive branches, with a count of everything changed on the way.
 
+Both verdicts rest on a network that creates no energy, so nothing negative gets through.
+
 The star equivalent of a three-winding transformer often has one negative leg, though the
 transformer as a whole is inductive. Its star point is removed, which leaves two coupled RL
 branches with the same terminal behaviour at every frequency. Any other negative reactance is a
 capacitor, and makes one RLC branch with its line where nothing lies between them.
-
-Both verdicts rest on a network that creates no energy, so nothing negative gets through.
 """
 
 from collections import defaultdict
@@ -19,12 +19,13 @@ from scipy.linalg import eigh
 from scipy.sparse.csgraph import connected_components
 
 from pnpcert.core.matrices import Array
+from pnpcert.grid import findings
 from pnpcert.grid.branches import GROUND, Branch, renumbered, series
 from pnpcert.grid.cases.tables import ISOLATED, CaseTables
-from pnpcert.grid.findings import Approximation, counted
+from pnpcert.grid.findings import Counted
 
 
-class Reduction(NamedTuple):
+class _Reduction(NamedTuple):
     """A bus that goes, and the branches that replace the links which met there."""
 
     bus: int
@@ -45,7 +46,7 @@ class _Leg(NamedTuple):
     z: complex
 
 
-def reductions(tables: CaseTables, live: Array, kept: Array) -> list[Reduction]:
+def _reductions(tables: CaseTables, live: Array, kept: Array) -> list[_Reduction]:
     """Every removable bus beside a negative reactance, among the `live` links.
 
     `kept` marks the buses that must stay, because something is placed on them.
@@ -77,7 +78,7 @@ def _is_loaded(tables: CaseTables, bus: int) -> bool:
     return bool(tables.buses.load[bus] or tables.buses.shunt[bus])
 
 
-def _reduced(tables: CaseTables, bus: int, group: list[int]) -> Reduction | None:
+def _reduced(tables: CaseTables, bus: int, group: list[int]) -> _Reduction | None:
     """`group` holds the links that meet at the bus, the negative one first."""
     links, legs = tables.links, [_leg(tables, bus, k) for k in group]
     if bus in [leg.terminal for leg in legs]:
@@ -90,7 +91,7 @@ def _reduced(tables: CaseTables, bus: int, group: list[int]) -> Reduction | None
         charged = any((links.y_start if links.start[k] == bus else links.y_end)[k] for k in group)
         bare = len(group) == 2 and not charged and not _is_loaded(tables, bus)
         branches = _compensated(legs, f"line {through}") if bare else []
-    return Reduction(bus, group, branches, legs[0].terminal, legs[0].ratio) if branches else None
+    return _Reduction(bus, group, branches, legs[0].terminal, legs[0].ratio) if branches else None
 
 
 def _leg(tables: CaseTables, bus: int, k: int) -> _Leg:
@@ -174,7 +175,7 @@ class CaseBranches:
     """The rows of the tables' links that make up each element that has more than its own."""
     star_points: list[int]
     """The buses of the tables that were reduced away."""
-    approximations: list[Approximation]
+    approximations: list[Counted]
 
 
 def passive_branches(
@@ -186,7 +187,7 @@ def passive_branches(
     stays = np.array([name in kept for name in names])
     stays[tables.generators.bus[tables.generators.in_service]] = True
     stays[np.r_[links.start[is_tie], links.end[is_tie]]] = True
-    reduced = reductions(tables, links.in_service & (links.z != 0), stays)
+    reduced = _reductions(tables, links.in_service & (links.z != 0), stays)
     elements, plain = list(tables.link_names), links.in_service & ~is_tie
     for reduction in reduced:
         plain[reduction.links] = False
@@ -210,11 +211,7 @@ def passive_branches(
         [
             *tables.approximations,
             *_out_of_service(tables),
-            *counted(
-                "ties",
-                _named(tables.link_names, is_tie),
-                "Branches with no impedance join their two buses into one.",
-            ),
+            *findings.Ties.of(_named(tables.link_names, is_tie)),
             *changes,
             *moved,
             *shunt_changes,
@@ -227,21 +224,17 @@ def _named(names: list[str], chosen: Array, form: str = "{}") -> list[str]:
     return [form.format(names[k]) for k in np.flatnonzero(chosen).tolist()]
 
 
-def _out_of_service(tables: CaseTables) -> list[Approximation]:
+def _out_of_service(tables: CaseTables) -> list[Counted]:
     names, generators = tables.buses.names, tables.generators
     parts = _named(names, tables.buses.kind == ISOLATED, "bus {}")
     parts += _named(tables.link_names, ~tables.links.in_service)
     stopped = [f"generator at {names[bus]}" for bus in generators.bus[~generators.in_service]]
-    return counted(
-        "out of service", parts, "Buses and branches that are out of service are left out."
-    ) + counted(
-        "generators out of service", stopped, "Generators that are out of service are left out."
-    )
+    return findings.OutOfService.of(parts) + findings.GeneratorsStopped.of(stopped)
 
 
 def _series_branches(
-    tables: CaseTables, plain: Array, reduced: list[Reduction], ratio: float
-) -> tuple[list[Branch], list[Approximation]]:
+    tables: CaseTables, plain: Array, reduced: list[_Reduction], ratio: float
+) -> tuple[list[Branch], list[Counted]]:
     links, names = tables.links, tables.link_names
     z = ratio * np.where(links.z == 0, TIE_IMPEDANCE, links.z)
     kinds = np.where(links.is_transformer, "transformer", "line")
@@ -264,46 +257,31 @@ def _series_branches(
         branches[k] = branch._replace(r=0.0, x=x)
     capacitive = plain & (z.imag < 0)
     return branches, [
-        *counted(
-            "ideal transformers",
-            _named(names, plain & (links.z == 0)),
-            f"Transformers with no impedance are given a reactance of {TIE_IMPEDANCE.imag:g} pu.",
+        *findings.IdealTransformers.of(
+            _named(names, plain & (links.z == 0)), x_pu=TIE_IMPEDANCE.imag
         ),
-        *counted(
-            "stars",
-            list(dict.fromkeys(b.element for b in replacing if b.kind == "transformer")),
-            "Transformers with a negative leg are reduced to their terminals, which is exact.",
+        *findings.Stars.of(
+            list(dict.fromkeys(b.element for b in replacing if b.kind == "transformer"))
         ),
-        *counted(
-            "series capacitors",
+        *findings.SeriesCapacitors.of(
             _named(names, capacitive & ~links.is_transformer)
-            + [b.element for b in replacing if b.kind == "line"],
-            "Lines with a negative reactance are taken to hold a series capacitor.",
+            + [b.element for b in replacing if b.kind == "line"]
         ),
-        *counted(
-            "negative legs",
-            _named(names, capacitive & links.is_transformer),
-            "Transformers with a negative reactance that no star explains are taken as series "
-            "capacitors. That is right at the fundamental only, and may add a false resonance.",
-        ),
-        *counted(
-            "negative resistances",
-            list(dict.fromkeys(branches[k].element for k in active)),
-            "Negative resistances, as network equivalents have, are raised to zero.",
-        ),
+        *findings.NegativeLegs.of(_named(names, capacitive & links.is_transformer)),
+        *findings.NegativeResistances.of(list(dict.fromkeys(branches[k].element for k in active))),
     ]
 
 
 def _shunts(
     tables: CaseTables, how: Modelling, elements: list[str]
-) -> tuple[list[Branch], list[Approximation]]:
+) -> tuple[list[Branch], list[Counted]]:
     links, buses, ratio = tables.links, tables.buses, tables.base_mva / how.base_mva
     charged = links.in_service & ((links.y_start != 0) | (links.y_end != 0))
     own = np.where(buses.kind == ISOLATED, 0, buses.shunt) / how.base_mva
     if not how.shunts:
         names = _named(buses.names, own != 0, "shunt at {}")
         names += _named(tables.link_names, charged, "charging of {}")
-        return [], counted("shunts", names, "Shunts and line charging are left out.")
+        return [], findings.ShuntsLeftOut.of(names)
     rows = np.flatnonzero(charged)
     at = np.flatnonzero(own)
     bus = np.r_[np.c_[links.start, links.end][rows].ravel(), at]
@@ -324,15 +302,15 @@ def _shunts(
             x, xc = (0.0, 1 / b) if b > 0 else (-1 / b, 0.0)
             branches.append(Branch(place, GROUND, 0.0, x, xc, name, turns, kind, element))
     active = [labels[k][0] for k in np.flatnonzero(y.real < 0)]
-    return branches, counted("negative conductances", active, "Negative conductances are left out.")
+    return branches, findings.NegativeConductances.of(active)
 
 
-def _loads(tables: CaseTables, how: Modelling) -> tuple[list[Branch], list[Approximation]]:
+def _loads(tables: CaseTables, how: Modelling) -> tuple[list[Branch], list[Counted]]:
     buses = tables.buses
     given = np.where(buses.kind == ISOLATED, 0, buses.load)
     if not how.load_scale:
         names = _named(buses.names, given != 0, "load at {}")
-        return [], counted("loads", names, "Loads are left out.")
+        return [], findings.LoadsLeftOut.of(names)
     load = given * how.load_scale / how.base_mva
     taking, giving = load.real > 0, load.real < 0
     load = np.where(taking, 0 if how.scanned_loads else load, 1j * load.imag)
@@ -343,29 +321,15 @@ def _loads(tables: CaseTables, how: Modelling) -> tuple[list[Branch], list[Appro
     ]
     exported = -how.load_scale * given.real[giving].sum()
     return branches, [
-        *counted(
-            "loads",
-            _named(buses.names, taking & (load != 0), "load at {}"),
-            "Loads are constant series impedances, which damp high frequencies more than real "
-            "loads do.",
-        ),
-        *counted(
-            "reactive loads",
-            _named(buses.names, ~taking & (load != 0), "load at {}"),
-            "Loads that take only reactive power are reactors or capacitors.",
-        ),
-        *counted(
-            "negative loads",
-            _named(buses.names, giving, "load at {}"),
-            f"Negative loads are generation of an unknown kind: their {exported:,.4g} MW have no "
-            'dynamics here. Place scans of it under "devices".',
-        ),
+        *findings.ImpedanceLoads.of(_named(buses.names, taking & (load != 0), "load at {}")),
+        *findings.ReactiveLoads.of(_named(buses.names, ~taking & (load != 0), "load at {}")),
+        *findings.NegativeLoads.of(_named(buses.names, giving, "load at {}"), mw=exported),
     ]
 
 
 def _off_star_points(
-    grounded: list[Branch], reduced: list[Reduction]
-) -> tuple[list[Branch], list[Approximation]]:
+    grounded: list[Branch], reduced: list[_Reduction]
+) -> tuple[list[Branch], list[Counted]]:
     """The loads and shunts, with any on a star point moved across its negative leg."""
     gone = {each.bus: each for each in reduced}
     moved = [
@@ -373,14 +337,12 @@ def _off_star_points(
         for b in grounded
         if b.start in gone
     ]
-    return [b for b in grounded if b.start not in gone] + moved, counted(
-        "star point shunts",
-        [branch.name for branch in moved],
-        "Loads and shunts on a star point are moved to the terminal of its negative leg.",
+    return [b for b in grounded if b.start not in gone] + moved, findings.StarPointShunts.of(
+        [branch.name for branch in moved]
     )
 
 
-def _places(tables: CaseTables, is_tie: Array, reduced: list[Reduction]) -> tuple[Array, Array]:
+def _places(tables: CaseTables, is_tie: Array, reduced: list[_Reduction]) -> tuple[Array, Array]:
     """Where each bus of the tables goes, and the first bus in each of those places."""
     count, links = len(tables.buses.names), tables.links
     ends = links.start[is_tie], links.end[is_tie]

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from pnpcert.core.errors import PnpcertError
+from pnpcert.grid import findings
 from pnpcert.grid.cases.tables import PQ, PV, SLACK, Buses, CaseTables, Generators, Links
-from pnpcert.grid.findings import counted
 
 BASE_MVA = 100.0
 _ROUNDING = 1e-11
@@ -145,27 +145,12 @@ class _Converter:
         ]
         types = self.network.get_identifiables()["type"]
         approximations = [
-            *counted(
-                "converters",
-                [row.name or row.Index for _, row in converters],
-                "HVDC stations and static var compensators count in the power flow only: "
-                'place scans of them under "devices".',
-            ),
-            *counted(
-                "boundaries",
-                [row.name or row.Index for _, row in boundaries],
-                "The grid beyond a boundary line is only the load that the case gives it.",
-            ),
-            *counted(
-                "remote control",
-                remote,
-                "Generators hold their own bus's voltage, not a remote one.",
-            ),
-            *counted("disconnected", self.stopped, "Equipment with an open end is left out."),
-            *counted(
-                "unread equipment",
-                [f"{each} {key}" for key, each in types.items() if each not in _READ],
-                "Equipment of these kinds is not read.",
+            *findings.Converters.of([row.name or row.Index for _, row in converters]),
+            *findings.Boundaries.of([row.name or row.Index for _, row in boundaries]),
+            *findings.RemoteControl.of(remote),
+            *findings.Disconnected.of(self.stopped),
+            *findings.UnreadEquipment.of(
+                [f"{each} {key}" for key, each in types.items() if each not in _READ]
             ),
         ]
         buses = Buses(

@@ -5,10 +5,10 @@ from pathlib import Path
 
 from pnpcert.core import files
 from pnpcert.core.errors import damaged, located
+from pnpcert.grid import findings
 from pnpcert.grid.cases.matlab import case_fields
-from pnpcert.grid.cases.matpower import matpower_tables
+from pnpcert.grid.cases.matpower import mat_fields, matpower_tables
 from pnpcert.grid.cases.tables import CaseTables
-from pnpcert.grid.findings import counted
 
 IEEE39 = "ieee39"
 PAPER_BUSES = 29
@@ -33,8 +33,6 @@ def read_tables(source: files.PathLike) -> CaseTables:
     with located(path), damaged("MATPOWER case"):
         data = files.read_bytes(path)
         if path.suffix.lower() == ".mat" or data.startswith(b"MATLAB"):
-            from pnpcert.grid.cases.matpower import mat_fields
-
             return matpower_tables(mat_fields(data))
         return matpower_tables(case_fields(files.decode(data)))
 
@@ -59,11 +57,6 @@ def paper_tables() -> CaseTables:
         {**case, "bus": bus[:PAPER_BUSES], "branch": branch[inside], "gen": []}
     )
     tables.approximations.extend(
-        counted(
-            "generators left out",
-            [f"generator at {number:.0f}" for number in case["gen"][:, 0]],
-            'In a version 1 file "ieee39" is buses 1 to 29: the generators, the slack among them, '
-            "are left out with their buses. Version 2 has all 39.",
-        )
+        findings.PaperBuses.of([f"generator at {number:.0f}" for number in case["gen"][:, 0]])
     )
     return tables

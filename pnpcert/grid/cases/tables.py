@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from pnpcert.core.matrices import Array
-from pnpcert.grid.branches import Sparse
-from pnpcert.grid.findings import Approximation, numbered
+from pnpcert.grid.branches import Sparse, numbered
+from pnpcert.grid.findings import Counted
 
 PQ, PV, SLACK, ISOLATED = 1, 2, 3, 4
 """The kinds of bus, numbered as in MATPOWER."""
@@ -59,7 +59,7 @@ class CaseTables:
     buses: Buses
     links: Links
     generators: Generators
-    approximations: list[Approximation] = field(default_factory=list)
+    approximations: list[Counted] = field(default_factory=list)
     """What the file holds that these tables cannot."""
     injected: Array | complex = 0j
     """What converters export at each bus, in MW and Mvar. Only the power flow knows of it."""

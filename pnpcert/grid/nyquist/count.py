@@ -1,31 +1,29 @@
-"""The count of unstable modes on one known network, from scans alone.
+"""The count of unstable modes on one known network, and the verdict with its modes.
 
 Along the homotopy from passive stand-ins to the devices, each mode that crosses into the right
 half plane inside the band turns the phase of det(Y_N + Y_D) back by a full turn. The scans'
 uncertainty cannot change that count while its loop gain stays below one.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from pnpcert.certification.assumptions import SLOW_MODES_HZ
 from pnpcert.certification.certificate import Record
-from pnpcert.core import as_text
 from pnpcert.core.bands import Band
+from pnpcert.core.findings import Finding
 from pnpcert.core.matrices import Array
+from pnpcert.core.workers import Progress, silent
 from pnpcert.estimation.thresholds import NOISE_FACTOR
-from pnpcert.grid.branches import Grid
+from pnpcert.grid import findings
+from pnpcert.grid.findings import CountDoubt, Stability, stability
 from pnpcert.grid.nyquist import doubts, edges, modal
-from pnpcert.grid.nyquist.doubts import Doubt
-from pnpcert.grid.nyquist.system import Attached, System
+from pnpcert.grid.nyquist.system import System
 from pnpcert.grid.nyquist.tracking import tracked
 from pnpcert.grid.steady_state import SteadyState
-
-Stability = Literal["stable", "unstable", "inconclusive"]
-Progress = Callable[[str, float], None]
 
 _MODES_LISTED = 5
 _WELL_DAMPED = 0.8
@@ -66,7 +64,7 @@ class Nyquist(Record, frozen=True, kw_only=True):
     """An estimate: the fastest-growing mode, or else the slowest-decaying one that devices see."""
     critical_growth_per_s: float | None
     rescan_hz: list[float]
-    notes: list[str]
+    notes: list[str] = []
     """Why it is inconclusive."""
     warnings: list[str] = []
     participation: list[DeviceShare] = []
@@ -74,8 +72,11 @@ class Nyquist(Record, frozen=True, kw_only=True):
     modes: list[Mode] = []
     """The least damped first."""
     error_margin: float | None = None
-    """An estimate: the least error of the scans, as a share, that could put a mode on the axis."""
+    """The error to instability, an estimate: the least error of the scans, as a share, that could
+    put a mode on the axis."""
     error_margin_hz: float | None = None
+    findings: list[Finding]
+    """The verdict follows from these, and `notes` and `warnings` are their sentences."""
 
 
 class Count(NamedTuple):
@@ -83,39 +84,50 @@ class Count(NamedTuple):
 
     pairs: int | None
     """With doubts inside, it is given only if errors of the scans' usual size cannot change it."""
-    inside: list[Doubt]
+    inside: list[CountDoubt]
     """Doubts that a certificate for the band would settle."""
-    other: list[Doubt]
+    other: list[CountDoubt]
     """Doubts about the count that it would not."""
-    beyond: list[Doubt]
+    beyond: list[CountDoubt]
     """Activity outside the band. It leaves a mode found inside the band unstable."""
-    warnings: list[str]
+    warnings: list[Finding]
     steps: Array | None
-    alone: list[Doubt] = []
+    alone: list[CountDoubt] = []
     """Parts that may be unstable alone. That could only add to the unstable modes."""
 
     @property
+    def doubts(self) -> list[CountDoubt]:
+        return self.inside + self.other + self.alone + self.beyond
+
+    @property
+    def violations(self) -> list[Finding]:
+        """The growing modes, if nothing casts doubt on their number."""
+        is_sure = not (self.inside or self.other)
+        return [findings.GrowingModes(self.pairs)] if self.pairs and is_sure else []
+
+    @property
     def verdict(self) -> Stability:
-        if self.inside or self.other:
-            return "inconclusive"
-        return (
-            "unstable" if self.pairs else "inconclusive" if self.beyond or self.alone else "stable"
-        )
+        return stability([*self.violations, *self.doubts])
 
 
-def silent(stage: str, share: float) -> None:
-    """Progress that nobody watches."""
+def counted_on(
+    steady: SteadyState, band: Band, scan_error: float, progress: Progress = silent
+) -> tuple[System, Count]:
+    """A band that stops short of an active device is trusted only if the wider one is stable."""
+    system = steady.system(band, scan_error)
+    count = _count_modes(system, progress)
+    if not count.beyond or (count.pairs and not count.inside):
+        return system, count
+    lo, hi = steady.widest_band
+    wide = min(band[0], max(lo, SLOW_MODES_HZ)), max(band[1], hi)
+    if wide == band:
+        return system, count
+    wider = _count_modes(steady.system(wide, scan_error), progress).verdict
+    doubt = findings.WiderBand((float(wide[0]), float(wide[1])), wider)
+    return system, count._replace(beyond=[] if wider == "stable" else [doubt])
 
 
-def nyquist(
-    grid: Grid, devices: Sequence[Attached], band: Band, scan_error: float = 0.0
-) -> Nyquist:
-    """The verdict on a grid whose buses have only numbers."""
-    system = System(grid, devices, band, scan_error)
-    return nyquist_result(system, count_modes(system), [str(bus) for bus in range(grid.buses)])
-
-
-def count_modes(system: System, progress: Progress = silent) -> Count:
+def _count_modes(system: System, progress: Progress = silent) -> Count:
     alone, set_aside = doubts.about_stiff_sources(system), doubts.set_aside(system)
     if faults := doubts.unusable(system):
         return Count(None, [], faults, [], set_aside, None, alone)
@@ -128,8 +140,7 @@ def count_modes(system: System, progress: Progress = silent) -> Count:
         ends = edges.passive_phase(system, np.ravel(passive))
         low, high = (edges.edge(system, hz, hz in np.ravel(passive)) for hz in system.band)
     except np.linalg.LinAlgError:
-        fault = Doubt("The network's matrix is singular: a mode lies on the axis itself.")
-        return Count(None, [], [fault], beyond, warnings, None, alone)
+        return Count(None, [], [findings.SingularNetwork()], beyond, warnings, None, alone)
     inside = doubts.near_the_axis(system, track)
     other = [
         doubts.beyond_an_edge(system, k) for k, each in enumerate((low, high)) if not each.is_clear
@@ -139,9 +150,7 @@ def count_modes(system: System, progress: Progress = silent) -> Count:
         gained = track.phase + (ends[1::2] - ends[::2]).sum()
         pairs = round((high.phase - low.phase - gained) / (2 * np.pi))
         if pairs < 0 and not inside:
-            other.append(
-                Doubt("The count is negative: a device is unstable alone, or the band is short.")
-            )
+            other.append(findings.NegativeCount())
     return Count(pairs, inside, other, beyond, warnings, track.steps, alone)
 
 
@@ -150,54 +159,51 @@ def nyquist_result(
     count: Count,
     bus_names: Sequence[str],
     progress: Progress = silent,
-    with_margin: bool = True,
+    with_closeness: bool = True,
 ) -> Nyquist:
     """The verdict, with its modes and how close it is."""
     modes: list[modal.FoundMode] = []
-    margin = margin_hz = None
+    error = error_hz = None
     if count.steps is not None:
         hz = modal.survey_frequencies(system, count.steps)
         modes = modal.modes_near_the_axis(system, hz, partial(progress, "Finding the modes"))
         if slow := [mode.s.real for mode in modes if not mode.in_band]:
             count = count._replace(beyond=[*count.beyond, doubts.slow_mode(system, max(slow))])
             modes = [mode for mode in modes if mode.in_band]
-    if count.steps is not None and with_margin:
-        peaks = np.array([mode.s.imag / (2 * np.pi) for mode in modes])
+    if count.steps is not None and with_closeness:
+        peaks = np.array([_hz(mode) for mode in modes])
         hz = np.union1d(hz[::2], [*peaks.clip(*system.band), system.band[1]])
-        margin, margin_hz = edges.error_margin(system, hz, partial(progress, "Finding the margin"))
-    warnings, critical = list(count.warnings), max(modes, key=_growth, default=None)
+        advance = partial(progress, "Finding the margin")
+        error, error_hz = edges.error_to_instability(system, hz, advance)
+    found, critical = list(count.warnings), max(modes, key=_growth, default=None)
     if count.pairs == 0 and not (count.inside or count.other) and critical and critical.s.real > 0:
         # The count is of crossings inside the band, and this mode came by another way.
-        sentence = "A growing mode is estimated that did not cross inside the band: widen the band."
-        count = count._replace(other=[Doubt(sentence)])
-    if count.verdict == "unstable" and critical and critical.s.real <= 0:
-        warnings.append("The growing modes were counted, but could not be located.")
+        count = count._replace(other=[findings.UncountedMode(_hz(critical), _growth(critical))])
+    if count.violations and critical and critical.s.real <= 0:
+        found.append(findings.ModesNotLocated())
         critical = None
-    open_doubts = count.inside + count.other + count.alone + count.beyond
-    verdict = count.verdict
     pairs = count.pairs if count.pairs is not None and count.pairs >= 0 else None
-    if verdict == "inconclusive" and any(mode.surely_grows for mode in modes):
-        verdict, pairs = "unstable", None
-        warnings.append(
-            "A growing mode is located beyond the scans' error; how many grow is not known."
-        )
-    if verdict != "inconclusive":
-        warnings, open_doubts = warnings + [doubt.sentence for doubt in open_doubts], []
+    sure = max((mode for mode in modes if mode.surely_grows), key=_growth, default=None)
+    if count.verdict == "inconclusive" and sure:
+        found.append(findings.GrowingModeLocated(_hz(sure), _growth(sure)))
+        pairs = None
+    found += [*count.violations, *count.doubts]
+    verdict = stability(found)
+    open_doubts = count.doubts if verdict == "inconclusive" else []
     return Nyquist(
         verdict=verdict,
         band_hz=system.band,
         unstable_pairs=pairs,
-        critical_hz=critical.s.imag / (2 * np.pi) if critical else None,
+        critical_hz=_hz(critical) if critical else None,
         critical_growth_per_s=critical.s.real if critical else None,
         rescan_hz=sorted({hz for doubt in open_doubts for hz in doubt.rescan_hz}),
-        notes=list(dict.fromkeys(doubt.sentence for doubt in open_doubts)),
-        warnings=warnings,
         participation=_device_shares(system, critical, bus_names) if critical else [],
         modes=[
             _mode(system, mode, bus_names) for mode in _listed(modes, critical, system.grid.f0_hz)
         ],
-        error_margin=margin,
-        error_margin_hz=margin_hz,
+        error_margin=error,
+        error_margin_hz=error_hz,
+        findings=found,
     )
 
 
@@ -210,6 +216,10 @@ def _listed(
     slow = [mode for mode in ringing if mode.s.imag <= 2 * np.pi * modal.CONTROL_RANGE * f0_hz]
     chosen = {mode.s for mode in ringing[:_MODES_LISTED] + slow[:_MODES_LISTED]}
     return [mode for mode in ranked if mode.s in chosen or mode is critical]
+
+
+def _hz(mode: modal.FoundMode) -> float:
+    return mode.s.imag / (2 * np.pi)
 
 
 def _growth(mode: modal.FoundMode) -> float:
@@ -233,29 +243,9 @@ def _device_shares(
 def _mode(system: System, mode: modal.FoundMode, bus_names: Sequence[str]) -> Mode:
     largest = np.argsort(-mode.bus_shares)[:_SHARES_LISTED].tolist()
     return Mode(
-        hz=mode.s.imag / (2 * np.pi),
+        hz=_hz(mode),
         growth_per_s=mode.s.real,
         damping_ratio=_damping_ratio(mode),
         devices=_device_shares(system, mode, bus_names)[:_SHARES_LISTED],
         buses=[BusShare(bus=bus_names[k], share=float(mode.bus_shares[k])) for k in largest],
     )
-
-
-def counted_on(
-    steady: SteadyState, band: Band, scan_error: float, progress: Progress = silent
-) -> tuple[System, Count]:
-    """A band that stops short of an active device is trusted only if the wider one is stable."""
-    system = steady.system(band, scan_error)
-    count = count_modes(system, progress)
-    if not count.beyond or (count.pairs and not count.inside):
-        return system, count
-    lo, hi = steady.widest_band
-    wide = min(band[0], max(lo, SLOW_MODES_HZ)), max(band[1], hi)
-    if wide == band:
-        return system, count
-    wider = count_modes(steady.system(wide, scan_error), progress).verdict
-    doubt = Doubt(
-        f"A device is not passive outside the band, and on {as_text.hertz([wide])} the verdict is "
-        f"{wider}: judge that band."
-    )
-    return system, count._replace(beyond=[] if wider == "stable" else [doubt])

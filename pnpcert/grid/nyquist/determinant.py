@@ -1,6 +1,7 @@
 """The determinants of many sparse matrices, and steps of their phase that cannot skip a turn.
 
-A small network then costs one call for all its frequencies, and a large one a call for each few.
+The matrices are factorised together, as the blocks of one. A small network then costs one call for
+all its frequencies, and a large one a call for each few.
 
 Over a step the matrix is M0 + t M1 + t^2 M2, for t from -1 to 1. Its determinant is det M0 times
 the product of 1 - t z over the eigenvalues z of a companion matrix C, so its logarithm gains

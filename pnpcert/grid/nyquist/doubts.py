@@ -1,19 +1,18 @@
 """What the scans themselves leave open, whatever the count says."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from pnpcert.certification import diagnostics
+from pnpcert.certification import diagnostics, rescan
 from pnpcert.certification.assumptions import SLOW_MODES_HZ
-from pnpcert.certification.rescan import filled, rounded, to_settle
-from pnpcert.core import as_text
 from pnpcert.core.bands import Band, bands
+from pnpcert.core.findings import Finding, about
 from pnpcert.core.matrices import Array
+from pnpcert.core.numbers import rounded
 from pnpcert.estimation.stiff_source import StiffSource, stiff_source
+from pnpcert.grid import findings
+from pnpcert.grid.findings import CountDoubt, not_blocking
 from pnpcert.grid.nyquist.system import Curve, System
 from pnpcert.grid.nyquist.tracking import Track
-from pnpcert.report.sentences import sentences
 
 _SAME_EDGE = 1e-4
 """Scans whose tops differ by less than this share end together, but for printed digits."""
@@ -22,12 +21,7 @@ _SWING_MODES_HZ = 3.0
 """Below this every former is active, and the modes are those that planners study with phasors."""
 
 
-class Doubt(NamedTuple):
-    sentence: str
-    rescan_hz: list[float] = []
-
-
-def unusable(system: System) -> list[Doubt]:
+def unusable(system: System) -> list[CountDoubt]:
     """Why the scans allow no count on any network."""
     doubts = []
     for number, curve in enumerate(system.device_curves):
@@ -41,7 +35,7 @@ def unusable(system: System) -> list[Doubt]:
     return doubts
 
 
-def about_stiff_sources(system: System) -> list[Doubt]:
+def about_stiff_sources(system: System) -> list[CountDoubt]:
     """The parts that may have unstable modes of their own, which would add to the count."""
     doubts = [
         _not_stable_alone(system, number)
@@ -51,34 +45,30 @@ def about_stiff_sources(system: System) -> list[Doubt]:
     for part in system.scanned_grids:
         own = [curve for (i, k), curve in zip(part.pairs, part.curves, strict=True) if i == k]
         if len(part.active_hz) and not all(_alone(system, curve).is_good for curve in own):
-            doubts.append(
-                Doubt(
-                    f"{part.name} is not passive at {as_text.number(part.active_hz[0])} Hz, and "
-                    "may not be stable with its ports held, which the count needs."
-                )
-            )
+            doubts.append(findings.ActiveScannedGrid(part.name, float(part.active_hz[0])))
     return doubts
 
 
-def _not_stable_alone(system: System, number: int) -> Doubt:
+def _not_stable_alone(system: System, number: int) -> CountDoubt:
     curve = system.device_curves[number]
     name, alone = _name(system, number), _alone(system, curve)
-    sentence = f"{name} may not be stable alone on a stiff source, which the count needs."
-    wanted = to_settle(curve.point, alone).tolist()
-    return Doubt(" ".join([sentence, *sentences(diagnostics.on_a_stiff_source(alone))]), wanted)
+    # Only a count shows that the network is unstable, so a device's violation is a doubt here.
+    reasons = not_blocking(diagnostics.on_a_stiff_source(alone))
+    wanted = rescan.to_settle(curve.point, alone).tolist()
+    return findings.MayBeUnstableAlone(name, reasons, rescan_hz=wanted)
 
 
-def findings_alone(system: System) -> list[tuple[str, StiffSource]]:
+def types_alone(system: System) -> list[tuple[str, StiffSource]]:
     """Each type's name, and whether it is stable alone."""
     return [(_name(system, k), _alone(system, each)) for k, each in enumerate(system.device_curves)]
 
 
-def set_aside(system: System) -> list[str]:
+def set_aside(system: System) -> list[Finding]:
     """What the fits of the devices' scans left out."""
     return [
-        f"{name}: {warning}"
-        for (name, alone), curve in zip(findings_alone(system), system.device_curves, strict=True)
-        for warning in sentences(diagnostics.set_aside(curve.point, alone))
+        warning
+        for (name, alone), curve in zip(types_alone(system), system.device_curves, strict=True)
+        for warning in about(name, diagnostics.set_aside(curve.point, alone))
     ]
 
 
@@ -93,23 +83,30 @@ def _name(system: System, curve: int) -> str:
     return (system.devices[users[0]].name or f"Device {users[0] + 1}") + others
 
 
-def _holes(name: str, curve: Curve, band: Band) -> list[Doubt]:
+def _holes(name: str, curve: Curve, band: Band) -> list[CountDoubt]:
     lo, hi = curve.spans.hz.T
     holes = bands(lo, hi, curve.spans.blind & (hi > band[0]) & (lo < band[1]))
     holes += [(a, b) for a, b in ((band[0], lo[0]), (hi[-1], band[1])) if a < b]
     if not holes:
         return []
-    wanted = [hz for hole in holes for hz in filled(hole).tolist()]
-    return [Doubt(f"{name} has too few samples on {as_text.hertz(holes, most=6)}.", wanted)]
+    return [findings.TooFewSamples(name, _plain(holes), rescan_hz=_filled(*holes))]
 
 
-def near_the_axis(system: System, track: Track) -> list[Doubt]:
+def _plain(found: list[Band]) -> list[Band]:
+    return [(float(lo), float(hi)) for lo, hi in found]
+
+
+def _filled(*wanted: Band) -> list[float]:
+    return [hz for band in wanted for hz in rescan.filled(band).tolist()]
+
+
+def near_the_axis(system: System, track: Track) -> list[CountDoubt]:
     """Where the scans' uncertainty could move a mode across the axis."""
     if not track.doubtful.any():
         return []
-    where = as_text.hertz(bands(track.steps[:, 0], track.steps[:, 1], track.doubtful), most=6)
+    where = _plain(bands(track.steps[:, 0], track.steps[:, 1], track.doubtful))
     if track.phase is None:
-        return [Doubt(f"Modes lie too near the axis to be told apart from it, on {where}.")]
+        return [findings.ModesOnTheAxis(where)]
     starts, ends = track.steps[track.doubtful].T
     hz = np.linspace(starts, ends, 9).ravel()
     wanted: list[float] = []
@@ -118,72 +115,56 @@ def near_the_axis(system: System, track: Track) -> list[Doubt]:
         above = np.unique(np.searchsorted(samples, hz).clip(1, len(samples) - 1))
         lo, hi = samples[above - 1], samples[above]
         wanted += [] if curve.point.model else np.r_[2 * lo + hi, lo + 2 * hi].tolist()
-    cause = (
-        "too coarse, too noisy or too inaccurate"
-        if system.scan_error
-        else "too coarse or too noisy"
-    )
-    sentence = f"The scans are {cause} for a mode this near the axis, on {where}."
-    return [Doubt(sentence, rounded(np.unique(wanted) / 3).tolist())]
+    thirds = rescan.rounded(np.unique(wanted) / 3).tolist()
+    return [findings.ScansTooPoor(where, float(system.scan_error), rescan_hz=thirds)]
 
 
-def beyond_an_edge(system: System, side: int) -> Doubt:
+def beyond_an_edge(system: System, side: int) -> CountDoubt:
     """For an eigenlocus that ends near its crossing, below the band (0) or above it (1)."""
-    lo, hi = system.band
-    word, wanted = [("below", (lo / 10, lo)), ("above", (hi, _RESCAN_ABOVE * hi))][side]
-    return Doubt(
-        f"A mode may cross just {word} the band: scan {as_text.hertz([wanted])} too.",
-        filled(wanted).tolist(),
+    lo, hi = map(float, system.band)
+    wanted = (hi, _RESCAN_ABOVE * hi) if side else (lo / 10, lo)
+    return findings.CrossingNearEdge(
+        "above" if side else "below", wanted, rescan_hz=_filled(wanted)
     )
 
 
-def slow_mode(system: System, growth_per_s: float) -> Doubt:
-    wanted = (system.band[0] / 10, system.band[0])
-    return Doubt(
-        f"Continued below the band, the scans suggest a mode that grows at {growth_per_s:+.2g}/s, "
-        f"as when a power flow is beyond its limit: scan {as_text.hertz([wanted])} too.",
-        filled(wanted).tolist(),
-    )
+def slow_mode(system: System, growth_per_s: float) -> CountDoubt:
+    bottom = float(system.band[0])
+    wanted = (bottom / 10, bottom)
+    return findings.SlowModeGrows(float(growth_per_s), wanted, rescan_hz=_filled(wanted))
 
 
-def above_the_band(system: System) -> tuple[list[Doubt], list[str]]:
+def above_the_band(system: System) -> tuple[list[CountDoubt], list[Finding]]:
     """Doubts and warnings about devices that are known not to be passive at the top or above."""
-    top, doubts, warnings = system.band[1], [], []
+    top, warnings = float(system.band[1]), []
+    doubts: list[CountDoubt] = []
     capacitive = system.grid.columns.xc.any() or system.scanned_grids or _any_capacitive(system)
     for number, curve in enumerate(system.device_curves):
-        if not (active := curve.activity(top * (1 - _SAME_EDGE))):
+        if not (active := _plain(curve.activity(top * (1 - _SAME_EDGE)))):
             continue
         name, reach = _name(system, number), max(hi for _, hi in active)
         if reach > top * (1 + _SAME_EDGE):
-            wanted = (top, float(f"{1.2 * reach:.2g}"))
-            sentence = (
-                f"{name} is not passive on {as_text.hertz(active, most=3)}, above the band, where "
-                f"it may excite a resonance: scan every type to {as_text.number(wanted[1])} Hz."
+            end = rounded(1.2 * reach)
+            doubts.append(
+                findings.ActiveAboveBand(name, active, end, rescan_hz=_filled((top, end)))
             )
+        elif capacitive:
+            wanted = _filled((top, _RESCAN_ABOVE * top))
+            doubts.append(findings.ActiveAtTop(name, top, rescan_hz=wanted))
         else:
-            wanted = (top, _RESCAN_ABOVE * top)
-            sentence = (
-                f"{name} is not passive at the band's top, {as_text.number(top)} Hz, so it may "
-                "excite a resonance above: scan every type up to where all are passive."
-            )
-        if capacitive or reach > top * (1 + _SAME_EDGE):
-            doubts.append(Doubt(sentence, filled(wanted).tolist()))
-        else:
-            warnings.append(sentence)
-    return doubts, warnings
+            warnings.append(findings.ActiveAtTop(name, top))
+    return doubts, not_blocking(warnings)
 
 
-def below_the_band(system: System) -> list[Doubt]:
+def below_the_band(system: System) -> list[CountDoubt]:
     """Devices known to be active under a band that starts among the control modes."""
-    bottom, doubts = system.band[0] * (1 - _SAME_EDGE), []
+    bottom = system.band[0] * (1 - _SAME_EDGE)
+    doubts: list[CountDoubt] = []
     for number, curve in enumerate(system.device_curves if bottom > _SWING_MODES_HZ else []):
-        if active := curve.activity(SLOW_MODES_HZ, bottom):
-            wanted = (float(f"{active[0][0]:.2g}"), system.band[0])
-            sentence = (
-                f"{_name(system, number)} is not passive on {as_text.hertz(active, most=3)}, below "
-                f"the band: scan every type from {as_text.number(wanted[0])} Hz."
-            )
-            doubts.append(Doubt(sentence, filled(wanted).tolist()))
+        if active := _plain(curve.activity(SLOW_MODES_HZ, bottom)):
+            name, start = _name(system, number), rounded(active[0][0])
+            wanted = _filled((start, system.band[0]))
+            doubts.append(findings.ActiveBelowBand(name, active, start, rescan_hz=wanted))
     return doubts
 
 

@@ -1,4 +1,4 @@
-"""The phase at the edges of the band, the eigenloci, and how close a verdict is."""
+"""The phase at the edges of the band, the eigenloci, and the error to instability."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -19,7 +19,7 @@ from pnpcert.grid.nyquist.determinant import (
 from pnpcert.grid.nyquist.system import System, in_sequences
 from pnpcert.grid.nyquist.tracking import Loop
 
-CLEAR_DEG = 135.0
+_CLEAR_DEG = 135.0
 """At an edge of the band, no eigenlocus may be nearer than this to crossing just beyond it."""
 DENSE_UP_TO = 1000
 """The most eigenloci to find at an edge. Following three lines takes less time beyond."""
@@ -55,7 +55,7 @@ def passive_phase(system: System, hz: Array) -> Array:
     return np.concatenate(phases)
 
 
-def stand_ins(system: System, hz: Array) -> Array:
+def _stand_ins(system: System, hz: Array) -> Array:
     """The curves with each device replaced by an RL element, as large as it at the band's top.
 
     At that top itself, a device that is capacitive there gets an RC element. Any passive element
@@ -84,12 +84,12 @@ def edge(system: System, hz: float, is_passive: bool) -> Edge:
     at = np.array([hz])
     if is_passive:
         return Edge(float(passive_phase(system, at)[0]), True)
-    passive = system.entries(at, stand_ins(system, at))
+    passive = system.entries(at, _stand_ins(system, at))
     own = Factors(system.pattern, passive, pivoting=False).log_determinant[0].imag
     if len(system.device_unknowns) > DENSE_UP_TO:
         return _large_edge(system, passive[0], system.entries(at)[0], float(own))
-    angles = np.angle(1 + np.linalg.eigvals(loop_matrix(system, at)[0]))
-    return Edge(float(own + angles.sum()), bool(np.degrees(np.abs(angles)).max() <= CLEAR_DEG))
+    angles = np.angle(1 + np.linalg.eigvals(_loop_matrix(system, at)[0]))
+    return Edge(float(own + angles.sum()), bool(np.degrees(np.abs(angles)).max() <= _CLEAR_DEG))
 
 
 def _large_edge(system: System, passive: Array, actual: Array, own: float) -> Edge:
@@ -98,7 +98,7 @@ def _large_edge(system: System, passive: Array, actual: Array, own: float) -> Ed
     Turning its end turns every one alike, but for a whole turn less for each that it takes across
     the negative real axis.
     """
-    pattern, phases, sector = system.pattern, [], np.radians(180 - CLEAR_DEG)
+    pattern, phases, sector = system.pattern, [], np.radians(180 - _CLEAR_DEG)
     for turn in (0.0, sector, -sector):
         gained = phase_along_line(pattern, passive, np.exp(1j * turn) * actual)
         if gained is None:
@@ -107,9 +107,9 @@ def _large_edge(system: System, passive: Array, actual: Array, own: float) -> Ed
     return Edge(own + phases[0], bool(np.ptp(phases) < np.pi))
 
 
-def loop_matrix(system: System, hz: Array) -> Array:
+def _loop_matrix(system: System, hz: Array) -> Array:
     """(Y_N + Y_S)^-1 (Y_D - Y_S) at the device buses, for devices Y_D and stand-ins Y_S."""
-    passive, rows = system.entries(hz, stand_ins(system, hz)), system.device_unknowns
+    passive, rows = system.entries(hz, _stand_ins(system, hz)), system.device_unknowns
     factors, change = Factors(system.pattern, passive), system.entries(hz) - passive
     parts = []
     for first in range(0, len(rows), _COLUMNS_AT_ONCE):
@@ -135,7 +135,7 @@ class Loci(NamedTuple):
     complete: bool
 
 
-def error_margin(
+def error_to_instability(
     system: System, hz: Array, advance: Callable[[float], None]
 ) -> tuple[float, float]:
     """The least error of the scans, as a share of each, that could put a mode on the axis at one
@@ -159,7 +159,7 @@ def eigenloci(system: System, hz: Array, advance: Callable[[float], None]) -> Lo
         advance(batch.start / len(hz))
         at = hz[batch]
         values.append(
-            np.linalg.eigvals(loop_matrix(system, at)) if complete else _nearest(system, at)
+            np.linalg.eigvals(_loop_matrix(system, at)) if complete else _nearest(system, at)
         )
     return Loci(hz, np.concatenate(values), complete)
 
@@ -168,7 +168,7 @@ def _nearest(system: System, hz: Array) -> Array:
     """By subspace iteration on (1 + L)^-1, whose largest eigenvalues they give."""
     pattern, rng = system.pattern, np.random.default_rng(0)
     factors = Factors(pattern, system.entries(hz))
-    passive = pattern.stacked(system.entries(hz, stand_ins(system, hz)))
+    passive = pattern.stacked(system.entries(hz, _stand_ins(system, hz)))
     image = random_vectors(rng, len(hz), pattern.size, _NEAREST_LOCI)
     for _ in range(_ROUNDS):
         basis = np.linalg.qr(image)[0]

@@ -9,12 +9,14 @@ import numpy as np
 from pnpcert.certification.certificate import Record
 from pnpcert.certification.proof import Matrix
 from pnpcert.core.bands import Band
+from pnpcert.core.findings import Finding, outcome
 from pnpcert.core.matrices import Array, rotated, rotation
 from pnpcert.core.spectrum import Device, Spectrum
 from pnpcert.core.statespace import StateSpace
+from pnpcert.core.workers import Progress
+from pnpcert.grid import findings
 from pnpcert.grid.branches import Grid
 from pnpcert.grid.modes import state_matrix
-from pnpcert.grid.nyquist.count import Progress
 from pnpcert.grid.nyquist.doubts import about_stiff_sources, unusable
 from pnpcert.grid.nyquist.system import System
 
@@ -35,7 +37,9 @@ class FixedCertificate(Record, frozen=True, kw_only=True):
     buses: list[str]
     """Those that hold devices, in the order of each segment's multipliers."""
     segments: list[Multipliers]
-    notes: list[str]
+    notes: list[str] = []
+    findings: list[Finding]
+    """It is certified if none of these blocks."""
 
 
 def fixed_certificate(
@@ -46,18 +50,18 @@ def fixed_certificate(
 
     grid, band = system.grid, system.band
     buses = sorted({device.bus for device in system.devices})
-    faults = [doubt.sentence for doubt in unusable(system) + about_stiff_sources(system)]
+    found: list[Finding] = [*unusable(system), *about_stiff_sources(system)]
     if system.scanned_grids:
-        faults.append("It is not sought for a network with a scanned grid in it.")
+        found.append(findings.NotSoughtWithScannedGrid())
     if grid.buses > MOST_BUSES:
-        faults.append(f"It is not sought beyond {MOST_BUSES} buses: use `pnpcert strength`.")
+        found.append(findings.NotSoughtSoLarge(MOST_BUSES))
     windows: list[Window] = []
-    notes, blocked = [], None
-    if not faults:
+    blocked = None
+    if outcome(found) == "pass":
         references = _references(grid, buses)
         if references and sharing == "per-bus":
             sharing = "common"
-            notes = ["With no shunt or stiff bus all multipliers must be equal, so one was sought."]
+            found.append(findings.CommonMultiplier())
         ratios = [b.r / b.x for b in grid.branches if b.x and b.r and not b.xc]
         rx = float(np.clip(np.median(ratios or [0.1]), 0.02, 1.0))
         request, inequalities = Request(grid.f0_hz, (rx, rx), band, 0.0), []
@@ -69,13 +73,15 @@ def fixed_certificate(
         poles = np.linalg.eigvals(state_matrix(grid.pinned(buses), []))
         reduced = Passive(_reduced(grid, buses, references), np.r_[poles, grid.branch_poles])
         windows, blocked = certify_network(reduced, inequalities, band, progress)
+        if blocked is not None:
+            found.append(findings.NoMultiplier(float(blocked)))
     return FixedCertificate(
         multiplier=sharing,
-        certified=not faults and blocked is None,
+        certified=outcome(found) == "pass",
         blocked_hz=blocked,
         buses=[bus_names[bus] for bus in buses],
         segments=[Multipliers(band_hz=w.band_hz, m=[Matrix.of(m) for m in w.m]) for w in windows],
-        notes=notes + faults,
+        findings=found,
     )
 
 

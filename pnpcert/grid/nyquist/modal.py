@@ -1,7 +1,6 @@
-"""The modes nearest the axis, and who takes part in each. These are estimates: a verdict of
-stable never rests on them.
+"""The modes nearest the axis, and who takes part in each.
 
-SciPy's takes one function at a time. Here they share their poles, as a matrix's entries do.
+These are estimates: a verdict of stable never rests on them.
 
 Rational approximation of the impedance that the devices see suggests each mode. Newton's method
 then finds it on the whole matrix, with each scan continued off the axis by a rational function.
@@ -24,7 +23,7 @@ from pnpcert.grid.nyquist.determinant import Factors, random_vectors, times
 from pnpcert.grid.nyquist.system import Curve, System
 
 
-class Barycentric(NamedTuple):
+class _Barycentric(NamedTuple):
     support: Array
     values: Array
     weights: Array
@@ -42,8 +41,12 @@ class Barycentric(NamedTuple):
         return roots[np.isfinite(roots)]
 
 
-def approximated(z: Array, values: Array, tolerance: float, most: int) -> Barycentric:
-    """`values` is (points, functions). Terms are added until each point's relative error is met."""
+def _approximated(z: Array, values: Array, tolerance: float, most: int) -> _Barycentric:
+    """The AAA algorithm, which adds terms until each point's relative error is met.
+
+    `values` is (points, functions). They share their poles, as a matrix's entries do, and SciPy's
+    AAA takes only one function at a time.
+    """
     size = np.maximum(np.linalg.norm(values, axis=1), 1e-150)
     miss, chosen = np.linalg.norm(values - values.mean(axis=0), axis=1) / size, []
     free = np.ones(len(z), dtype=bool)
@@ -55,7 +58,7 @@ def approximated(z: Array, values: Array, tolerance: float, most: int) -> Baryce
         loewner = loewner.reshape(-1, len(chosen))
         columns = np.maximum(np.linalg.norm(loewner, axis=0), 1e-150)
         least = np.linalg.svd(np.linalg.qr(loewner / columns, mode="r"))[2][-1].conj() / columns
-        fit = Barycentric(z[chosen], values[chosen], least / np.abs(least).max())
+        fit = _Barycentric(z[chosen], values[chosen], least / np.abs(least).max())
         miss = np.nan_to_num(np.linalg.norm(fit(z) - values, axis=1) / size, nan=1.0)
         if (miss <= tolerance).all():
             break
@@ -123,14 +126,14 @@ class _Continued:
         return self.system.entries(hz, self.admittances(hz, fit))
 
 
-def _fit(curve: Curve, offset: int) -> Barycentric:
+def _fit(curve: Curve, offset: int) -> _Barycentric:
     ends, (lo, hi) = np.unique(curve.spans.hz), curve.band
     hz = ends[(ends >= lo / 2) & (ends <= 2 * hi)]
     hz = hz if len(hz) > 8 else ends[ends > 0]
     hz = hz[thinned(len(hz), 2 * _FIT_SAMPLES)]
     hz = hz[offset::2] if len(hz) > 60 else hz[offset:]
     y = curve.smooth(hz)
-    return approximated(hz, y.reshape(-1, 4), _FIT_TOLERANCE, _FIT_TERMS)
+    return _approximated(hz, y.reshape(-1, 4), _FIT_TOLERANCE, _FIT_TERMS)
 
 
 def survey_frequencies(system: System, steps: Array) -> Array:
@@ -177,7 +180,7 @@ def _guesses(
     response, guesses = np.concatenate(responses).reshape(len(hz), -1), []
     for part in np.array_split(np.arange(len(hz)), -(-len(hz) // _WINDOW)):
         wider = slice(max(part[0] - 15, 0), part[-1] + 16)
-        poles = approximated(hz[wider], response[wider], _FIT_TOLERANCE, _WINDOW_TERMS).poles
+        poles = _approximated(hz[wider], response[wider], _FIT_TOLERANCE, _WINDOW_TERMS).poles
         lo = hz[wider][0] if part[0] else 0.0
         near = (np.abs(poles) >= lo) & (np.abs(poles) <= hz[wider][-1])
         guesses.append(poles[near & (poles.real > -0.1 * np.abs(poles))])

@@ -8,14 +8,16 @@ from typing import Literal
 import numpy as np
 
 from pnpcert.certification.certificate import Record
-from pnpcert.core import as_text
 from pnpcert.core.bands import Band
 from pnpcert.core.errors import PnpcertError
+from pnpcert.core.findings import Finding
 from pnpcert.core.matrices import Array
-from pnpcert.core.workers import sweep
+from pnpcert.core.workers import Progress, sweep
+from pnpcert.grid import findings
 from pnpcert.grid.branches import GROUND
-from pnpcert.grid.model import Network, PlacedCase, unserved, without_buses
-from pnpcert.grid.nyquist.count import Progress, counted_on, nyquist_result
+from pnpcert.grid.findings import stability
+from pnpcert.grid.model import Network, PlacedCase, outage_elements, unserved, without_buses
+from pnpcert.grid.nyquist.count import counted_on, nyquist_result
 from pnpcert.grid.steady_state import NoPowerFlow, steady_state_of
 
 _BATCH = 8
@@ -32,10 +34,8 @@ class Outage(Record, frozen=True, kw_only=True):
     leading_device: str | None = None
     """The one with the largest share in the critical mode."""
     notes: list[str] = []
-
-
-def elements(network: Network) -> list[str]:
-    return [*network.grid.elements, *(p.name for p in network.placements if p.kind != "load")]
+    findings: list[Finding] = []
+    """The verdict follows from these, unless it is "certified"."""
 
 
 def outages(
@@ -50,12 +50,13 @@ def outages(
 
     `far_devices` is how many are far from any scanned point already, in the intact network.
     """
-    left = [element for element in elements(network) if element not in certified]
+    elements = [each.name for each in outage_elements(network)]
+    left = [element for element in elements if element not in certified]
     batches = [left[k : k + _BATCH] for k in range(0, len(left), _BATCH)]
     task = partial(_judged_batch, partial(_judged, network, band, scan_error, far_devices))
     judged = sweep(task, batches, "Outages", progress) if len(batches) > 1 else map(task, batches)
     results = [outage for batch in judged for outage in batch]
-    results += [Outage(element=e, verdict="certified") for e in elements(network) if e in certified]
+    results += [Outage(element=e, verdict="certified") for e in elements if e in certified]
 
     def gravity(outage: Outage) -> tuple[int, float]:
         growth = outage.critical_growth_per_s
@@ -71,32 +72,37 @@ def _judged_batch(judged: Callable[[str], Outage], batch: list[str]) -> list[Out
 def _judged(
     network: Network, band: Band, scan_error: float, far_devices: int, element: str
 ) -> Outage:
-    rest, notes = after_outage(network, element)
+    rest, found = after_outage(network, element)
+
+    def uncounted(reason: Finding) -> Outage:
+        every = [*found, reason]
+        return Outage(element=element, verdict=stability(every), findings=every)
+
     if not rest.placements:
-        return Outage(element=element, verdict="stable", notes=[*notes, "No device is left."])
+        return uncounted(findings.NoDeviceLeft())
     try:
         steady = steady_state_of(rest)
     except NoPowerFlow:
-        notes.append("The power flow does not converge, so there may be no steady state.")
-        return Outage(element=element, verdict="inconclusive", notes=notes)
+        return uncounted(findings.FlowDiverges())
     except PnpcertError as error:
-        return Outage(element=element, verdict="inconclusive", notes=[*notes, str(error)])
+        return uncounted(findings.OutageNotJudged(str(error)))
     if steady.far_devices > far_devices:
-        notes.append(f"Devices far from any scanned point: {steady.far_devices:,}.")
-    result = nyquist_result(
-        *counted_on(steady, band, scan_error), rest.bus_names, with_margin=False
-    )
+        found.append(findings.MovedFar(steady.far_devices))
+    system, count = counted_on(steady, band, scan_error)
+    result = nyquist_result(system, count, rest.bus_names, with_closeness=False)
+    # Its warnings are mostly of the scans, and would repeat those of the intact network.
+    found += [each for each in result.findings if each.blocks]
     return Outage(
         element=element,
-        verdict=result.verdict,
+        verdict=stability(found),
         critical_hz=result.critical_hz,
         critical_growth_per_s=result.critical_growth_per_s,
         leading_device=result.participation[0].name if result.participation else None,
-        notes=notes + result.notes,
+        findings=found,
     )
 
 
-def after_outage(network: Network, element: str) -> tuple[Network, list[str]]:
+def after_outage(network: Network, element: str) -> tuple[Network, list[Finding]]:
     """What is left of a network, and a note for any part that is cut off."""
     lost = next((each for each in network.placements if each.name == element), None)
     placements = [
@@ -119,11 +125,11 @@ def after_outage(network: Network, element: str) -> tuple[Network, list[str]]:
     dead = np.flatnonzero(unserved(rest, fed)).tolist()
     idle = np.setdiff1d(np.flatnonzero(_idle(network, rest)), dead).tolist()
     left = without_buses(rest, {*dead, *idle})
-    notes = [f"Buses cut off from every device: {len(dead):,}."] if dead else []
+    notes: list[Finding] = [findings.BusesCutOff(len(dead))] if dead else []
     if tripped := [each.name for each in rest.placements if each.bus in idle]:
-        notes.append(f"Cut off with no load, and taken to trip: {as_text.listed(tripped, 3)}.")
+        notes.append(findings.DevicesTrip(tripped))
     if left.grid.buses and left.grid.islands.max() > network.grid.islands.max():
-        notes.append("The grid splits, and each island is judged.")
+        notes.append(findings.GridSplits())
     return left, notes
 
 

@@ -6,21 +6,22 @@ from typing import Literal, NamedTuple
 from pnpcert.certification.assumptions import band_assumption, grounds
 from pnpcert.certification.certificate import Record, Tool
 from pnpcert.core.bands import Band
+from pnpcert.core.findings import Finding, about
 from pnpcert.core.reading import Convention, Reading
 from pnpcert.core.standard import Standard
-from pnpcert.grid.findings import Approximation
-from pnpcert.grid.model import Network
-from pnpcert.grid.nyquist.count import Nyquist, Progress, Stability, counted_on, nyquist_result
+from pnpcert.core.workers import Progress, silent
+from pnpcert.grid import findings
+from pnpcert.grid.findings import Approximation, Stability, not_blocking, stability
+from pnpcert.grid.model import Network, outage_elements
+from pnpcert.grid.nyquist.count import Nyquist, counted_on, nyquist_result
 from pnpcert.grid.nyquist.coverage import Outside, OutsideGroup, grouped, outside
-from pnpcert.grid.nyquist.doubts import findings_alone
+from pnpcert.grid.nyquist.doubts import types_alone
 from pnpcert.grid.nyquist.edges import Loci, eigenloci
 from pnpcert.grid.nyquist.fixed_certificate import FixedCertificate, Sharing, fixed_certificate
 from pnpcert.grid.nyquist.modal import survey_frequencies
-from pnpcert.grid.nyquist.outages import Outage, elements, outages
+from pnpcert.grid.nyquist.outages import Outage, outages
 from pnpcert.grid.steady_state import DeviceState, SteadyState, steady_state_of
 from pnpcert.version import __version__
-
-_GRAVEST_FIRST: tuple[Stability, ...] = ("unstable", "inconclusive", "stable")
 
 
 class ScanRead(Record, frozen=True, kw_only=True):
@@ -30,7 +31,8 @@ class ScanRead(Record, frozen=True, kw_only=True):
     file: str
     sha256: str
     conventions: dict[str, Convention]
-    notes: list[str]
+    notes: list[str] = []
+    findings: list[Finding]
 
 
 class NetworkResult(Record, frozen=True, kw_only=True):
@@ -46,7 +48,7 @@ class NetworkResult(Record, frozen=True, kw_only=True):
     intact_verdict: Stability
     outside_by_kind: list[OutsideGroup] | None
     outages: list[Outage] | None
-    approximations: list[Approximation]
+    approximations: list[Approximation] = []
     scans: list[ScanRead]
     devices: list[DeviceState]
     buses: int
@@ -55,6 +57,9 @@ class NetworkResult(Record, frozen=True, kw_only=True):
     scan_error: float
     network: str | None
     tool: Tool
+    findings: list[Finding]
+    """All that there is to say, of the scans, the model and the outages too. The verdict follows
+    from these, and every field of sentences is made from them."""
 
 
 class StudyOptions(NamedTuple):
@@ -69,18 +74,17 @@ class StudyOptions(NamedTuple):
 
 
 def study(
-    network: Network, wanted: StudyOptions, scan_error: float, progress: Progress
+    network: Network, wanted: StudyOptions, scan_error: float, progress: Progress = silent
 ) -> tuple[NetworkResult, Loci | None]:
+    """The result with its findings, but with no sentences yet, and the eigenloci if wanted."""
     progress("Power flow", 0.0)
     steady = steady_state_of(network)
     band, names = network.band_hz or steady.widest_band, network.bus_names
     system, count = counted_on(steady, band, scan_error, progress)
     direct = nyquist_result(system, count, names, progress)
     fixed = fixed_certificate(system, names, wanted.sharing, progress) if wanted.sharing else None
-    # A certificate speaks for the band alone, so it settles no doubt about what lies outside.
-    only_inside = direct.notes and direct.notes == [doubt.sentence for doubt in count.inside]
-    settled = fixed and fixed.certified and only_inside
-    intact = "stable" if settled else direct.verdict
+    found = _of_intact_network(direct, fixed)
+    intact = stability(found)
     standard, after, loci = wanted.standard, None, None
     uncovered = outside(steady.network, standard, scan_error) if standard else None
     if wanted.outages:
@@ -97,10 +101,17 @@ def study(
     if wanted.loci and count.steps is not None:
         hz = survey_frequencies(system, count.steps)
         loci = eigenloci(system, hz, lambda share: progress("Eigenloci", share))
-    alone = grounds((name, each.named_ground) for name, each in findings_alone(system))
-    verdicts = {intact, *(outage.verdict for outage in after or [])}
+    alone = grounds((name, each.named_ground) for name, each in types_alone(system))
+    scans = _scans(network)
+    for outage in after or []:
+        found += about(outage.element, outage.findings)
+    for each in uncovered or []:
+        found += about(each.element, [each.finding])
+    for scan in scans:
+        found += about(scan.name, not_blocking(scan.findings))
+    found += steady.approximations + network.approximations
     result = NetworkResult(
-        verdict=next(each for each in _GRAVEST_FIRST if each in verdicts),
+        verdict=stability(found),
         nyquist=direct,
         certificate=fixed,
         outside=uncovered,
@@ -108,16 +119,29 @@ def study(
         intact_verdict=intact,
         outside_by_kind=None if uncovered is None else grouped(uncovered),
         outages=after,
-        approximations=steady.approximations + network.approximations,
-        scans=_scans(network),
+        scans=scans,
         devices=steady.states,
         buses=network.grid.buses,
         power_flow=steady.has_flow,
         scan_error=scan_error,
         network=str(network.sources[0]) if network.sources else None,
         tool=Tool(name="pnpcert", version=__version__),
+        findings=found,
     )
     return result, loci
+
+
+def _of_intact_network(direct: Nyquist, fixed: FixedCertificate | None) -> list[Finding]:
+    """A certificate lifts the count's doubts if it settles every one. Its lack blocks nothing."""
+    found = list(direct.findings)
+    blocking = [each for each in found if each.blocks]
+    is_on_the_band = all(isinstance(each, findings.ON_THE_BAND) for each in blocking)
+    if fixed and fixed.certified and blocking and is_on_the_band:
+        found = [*not_blocking(found), findings.SettledByCertificate()]
+    for each in blocking:
+        if isinstance(each, findings.MayBeUnstableAlone):
+            found += about(each.part, each.reasons)
+    return found + about("fixed-network certificate", not_blocking(fixed.findings if fixed else []))
 
 
 def _certified(
@@ -130,7 +154,7 @@ def _certified(
     """The outages that need no count. They may move any angle and operating point of a flow."""
     choices = any(each.device and len(each.device.points) > 1 for each in network.types)
     if covers_all and not (steady.has_flow and (choices or standard.angle_spread_deg < 90)):
-        return set(elements(network))
+        return {each.name for each in outage_elements(network)}
     return set(wanted.certified_outages(network)) if wanted.certified_outages else set()
 
 
@@ -145,7 +169,7 @@ def _scans(network: Network) -> list[ScanRead]:
             file=how.file,
             sha256=how.sha256,
             conventions=how.conventions,
-            notes=how.notes,
+            findings=list(how.findings),
         )
         for name, how in readings
         if how

@@ -1,4 +1,7 @@
-"""The nodal matrix of a network with its devices, at any frequencies, in the sequence frame."""
+"""The nodal matrix of a network with its devices, at any frequencies, in the sequence frame.
+
+Each scan enters it as a curve with a radius of doubt, and a scanned grid as one for each block.
+"""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -18,7 +21,7 @@ from pnpcert.grid.branches import GROUND, Grid
 from pnpcert.grid.model import PlacedMultiport
 from pnpcert.grid.nyquist.determinant import Pattern
 
-SEQUENCES: Array = np.array([[1, 1j], [1, -1j]]) / np.sqrt(2)
+_SEQUENCES: Array = np.array([[1, 1j], [1, -1j]]) / np.sqrt(2)
 """From (d, q) to the positive and negative sequence, in which every branch is diagonal."""
 _ACTIVE = 1e-6
 """A model's conductance counts as negative below this share of its admittance, not by rounding."""
@@ -27,7 +30,7 @@ _MODEL_REACH_HZ = 1e5
 
 
 def in_sequences(y: Array) -> Array:
-    return SEQUENCES @ y @ SEQUENCES.conj().T
+    return _SEQUENCES @ y @ _SEQUENCES.conj().T
 
 
 def model_activity(point: Spectrum, lo: float, hi: float = np.inf) -> list[Band]:
@@ -127,7 +130,7 @@ _SCAN_ROUNDING = 1e-3
 """How negative a scanned passive grid's conductance may be, as a share of its admittance."""
 
 
-class ScannedGrid:
+class _ScannedGrid:
     """Its curves are those of the system from `first_curve` on. Stiff ports are left out."""
 
     def __init__(
@@ -180,7 +183,7 @@ class Attached(NamedTuple):
     angle_deg: float = 0.0
 
 
-class Blocks(NamedTuple):
+class _Blocks(NamedTuple):
     """The 2x2 blocks that curves fill: one for each device, then those of scanned grids."""
 
     row_bus: Array
@@ -208,14 +211,14 @@ class System:
         places = [(d.bus, d.bus, numbers[d.point], d.scale, d.angle_deg) for d in devices]
         self.scanned_grids = []
         for part in multiports:
-            scanned = ScannedGrid(part, len(self.curves), grid.f0_hz, band, scan_error)
+            scanned = _ScannedGrid(part, len(self.curves), grid.f0_hz, band, scan_error)
             for (row, column), curve in zip(scanned.bus_pairs, scanned.curves, strict=True):
                 places.append((row, column, len(self.curves), 1.0, 0.0))
                 self.curves.append(curve)
             self.scanned_grids.append(scanned)
         row_bus, column_bus, curve_of, scale, angle = map(np.array, zip(*places, strict=True))
         turns = np.exp(1j * np.radians(angle)[:, None, None] * np.array([[0, 2], [-2, 0]]))
-        self.blocks = Blocks(row_bus, column_bus, curve_of, scale[:, None, None] * turns)
+        self.blocks = _Blocks(row_bus, column_bus, curve_of, scale[:, None, None] * turns)
         self.scales = scale
         self._assemble()
 

@@ -81,7 +81,7 @@ class Loop:
         return gain
 
 
-GAIN = 0.8
+_GAIN = 0.8
 """The loop gain allowed at the middle of any step. The peak of a mode two half steps away, or
 farther, is within 12% of the nearest middle's."""
 _STEPS_PER_DECADE = 16
@@ -171,14 +171,14 @@ class _Tracker:
         curves = self.system.curves
         doubt, departure = np.stack([curve.over_steps(hz) for curve in curves], axis=2)
         radii = good[:, None] * (doubt + _DEPARTURE_WEIGHT * departure)
-        clear = self.loop.gain(factors, radii, GAIN) < np.maximum(GAIN, 1 - change)
+        clear = self.loop.gain(factors, radii, _GAIN) < np.maximum(_GAIN, 1 - change)
         if clear.all():
             return good, ~clear
         own = np.stack([curve.radius(hz[1], curve.admittance(hz[1])) for curve in curves], axis=1)
-        gain = self.loop.gain(factors, good[:, None] * own, GAIN)
+        gain = self.loop.gain(factors, good[:, None] * own, _GAIN)
         self.peak_gain = max(self.peak_gain, float(np.nan_to_num(gain, nan=np.inf).max()))
         too_fine = good & ~clear & (change < _LEAST_CHANGE)
         self.in_doubt |= bool((too_fine | ~(gain < 1)).any())
         # Once the verdict is lost, a gain near one is no longer worth its steps.
-        doubtful = too_fine | (~clear & ~(gain < (GAIN if self.in_doubt else 1)))
+        doubtful = too_fine | (~clear & ~(gain < (_GAIN if self.in_doubt else 1)))
         return good & (clear | doubtful), doubtful

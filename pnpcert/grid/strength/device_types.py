@@ -12,15 +12,21 @@ from pnpcert.certification.verdict import judge
 from pnpcert.core import as_text, files
 from pnpcert.core.bands import union
 from pnpcert.core.errors import PnpcertError, located
+from pnpcert.core.findings import Finding, outcome
 from pnpcert.core.matrices import Array
 from pnpcert.core.spectrum import Device
 from pnpcert.core.standard import stretches
 from pnpcert.documents import Loaded, read_certificate
+from pnpcert.grid import findings
 from pnpcert.grid.strength.result import TypeRecord, TypeStatus
-from pnpcert.report.sentences import _worded_device
 
 _SWING_MODES_BELOW_HZ = 1.0
 """Even a synchronous machine takes strength down there, so that tells no former from a follower."""
+_STATUS: dict[str, TypeStatus] = {
+    "pass": "usable",
+    "fail": "unstable",
+    "inconclusive": "unresolved",
+}
 
 
 @dataclass(frozen=True)
@@ -37,7 +43,7 @@ class TypeJudge:
         standard, in_siemens = self.loaded.standard, device.unit == "S"
         if in_siemens:
             device, standard = replace(device, unit="pu"), replace(standard, min_scr=None)
-        result = _worded_device(judge(device, standard, self.scan_error, self.skew_s))
+        result = judge(device, standard, self.scan_error, self.skew_s)
         return self._record(name, result, "scan", result.file, result.sha256, in_siemens)
 
     def of_certificate(self, name: str, path: Path) -> TypeRecord:
@@ -73,7 +79,7 @@ class TypeJudge:
                 "have the scan checked again"
             )
         if result.strength is None:
-            if _alone(result)[0] == "usable":
+            if not _alone(result):
                 raise PnpcertError(
                     "it holds no strengths: have the scan checked again with this release, in per "
                     "unit or with --rating and --voltage"
@@ -103,32 +109,22 @@ class TypeJudge:
         sha256: str | None,
         in_siemens: bool,
     ) -> TypeRecord:
-        status, notes = _alone(result)
+        found = _alone(result)
+        is_stable_alone = not found
         strength = [SegmentValue(from_hz=lo, to_hz=hi, value=None) for lo, hi in self._edges]
         if result.partial_scr is not None and not in_siemens:
-            notes.append(
-                "Partial: as far as its scan shows, this standard requires a short-circuit ratio "
-                f"of {result.partial_scr:.2g} for it, and its own limit is "
-                f"{result.critical_scr or 0:.2g}."
-            )
-        if status == "usable":
+            found.append(findings.PartialRatio(result.partial_scr, result.critical_scr))
+        if is_stable_alone:
             strength = result.strength or strength
             if unknown := union([(s.from_hz, s.to_hz) for s in strength if s.value is None]):
-                status = "unresolved"
-                notes.append(
-                    f"Its strength is not known on {as_text.hertz(unknown, 6)}: the scan does not "
-                    "cover that, or is too coarse there. `pnpcert check` says what to scan."
-                )
+                found.append(findings.StrengthUnknown(unknown))
         if (strength[-1].value or 0) < 0:
-            notes.append(
-                "It takes strength on the band's last segment. The grid's resonances above the "
-                "band are not judged, and it may undamp them."
-            )
+            found.append(findings.TakesAtTheTop())
+        status = _STATUS[outcome(found)]
         if status == "usable" and result.verdict != "pass":
-            notes.append(
-                "It does not pass the standard by itself. It is counted with its measured "
-                "strength, which is all that a whole grid needs."
-            )
+            found.append(findings.CountedAsMeasured())
+        if not result.findings:
+            found += map(findings.Quoted, result.notes + result.warnings + result.hints)
         return TypeRecord(
             name=name,
             source=source,
@@ -143,7 +139,9 @@ class TypeJudge:
             grounds=result.grounds,
             critical_scr=None if in_siemens else result.critical_scr,
             partial_scr=None if in_siemens else result.partial_scr,
-            notes=notes + result.notes + result.warnings + result.hints,
+            findings=found,
+            device_findings=list(result.findings),
+            worst_point=result.worst_point,
         )
 
 
@@ -152,13 +150,12 @@ def strengths_of(record: TypeRecord) -> Array:
     return np.array([math.nan if each.value is None else each.value for each in record.strength])
 
 
-def _alone(result: DeviceResult) -> tuple[TypeStatus, list[str]]:
-    findings = [point.stiff_source for point in result.points]
-    if any(each.status == "unstable" for each in findings):
-        return "unstable", ["It is not stable alone on a stiff source, so it has no strength."]
-    if not all(each.is_good for each in findings):
-        return "unresolved", ["It is not shown to be stable alone, so it has no strength."]
-    return "usable", []
+def _alone(result: DeviceResult) -> list[Finding]:
+    """Why it is not taken to be stable alone, if it is not."""
+    points = [point.stiff_source for point in result.points]
+    if any(each.status == "unstable" for each in points):
+        return [findings.TypeUnstable()]
+    return [] if all(each.is_good for each in points) else [findings.TypeInDoubt()]
 
 
 def _same(first: float | None, second: float | None) -> bool:

@@ -1,16 +1,7 @@
-"""The sparse strength matrix L = sum of sigma u u^H: its margin, its proof and its inverse.
+"""The sparse strength matrix L = sum of sigma u u^H: its proof, its inverse and its headroom.
 
 The negative sequence sees each tap conjugated. That conjugates L, which changes neither its
 eigenvalues nor the size of any entry of its inverse, so one incidence serves both sequences.
-
-With L = F D F^H and F unit lower triangular, the inverse Z obeys Takahashi's equations
-
-    Z[i, j] = -sum over k of Z[i, k] F[k, j]
-    Z[j, j] = 1 / D[j] - sum over k of conj(Z[k, j]) F[k, j]
-
-where i and k run over the entries of column j of F. They need no entry of Z outside the pattern
-of F, and all columns at one depth of the elimination tree can be done at once. SciPy has no
-such routine.
 """
 
 import math
@@ -23,11 +14,12 @@ from scipy.linalg import LinAlgError, eigh
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh, splu
 
 from pnpcert.core.matrices import Array
+from pnpcert.core.numbers import bisected, geometric_mean
 from pnpcert.grid.branches import Sparse
 
 Factors = Any
 
-ROUNDING_GUARD = 1e-12
+_ROUNDING_GUARD = 1e-12
 """The share of all strength at a bus that is taken off its diagonal before factorising.
 
 A factorisation is exact for a matrix that differs by a few times 1e-16 of that, so without the
@@ -57,7 +49,7 @@ class StrengthMatrix:
         ends = np.diff(u.indptr)
         partners = np.repeat(ends, ends)
         left = np.repeat(np.arange(u.nnz), partners)
-        right = ranges(np.repeat(u.indptr[:-1], ends), partners)
+        right = _ranges(np.repeat(u.indptr[:-1], ends), partners)
         term = np.repeat(np.arange(u.shape[1]), ends**2)
         keys = u.indices[right].astype(np.int64) * n + u.indices[left]
         keys, entry = np.unique(np.r_[np.arange(n) * (n + 1), keys], return_inverse=True)
@@ -81,7 +73,7 @@ class StrengthMatrix:
 
     def proved(self, strengths: Array, added: Array | float = 0.0) -> Factors | None:
         """The factors of L if they prove it positive definite: no pivoting, and every pivot > 0."""
-        guarded = self.assembled(strengths, added - ROUNDING_GUARD * self.gross(strengths))
+        guarded = self.assembled(strengths, added - _ROUNDING_GUARD * self.gross(strengths))
         if not (np.isfinite(guarded.data).all() and (guarded.data[self._diagonal].real > 0).all()):
             return None
         try:
@@ -107,7 +99,7 @@ def stressed(strengths: Array, factor: float) -> Array:
     return np.where(strengths < 0, factor * strengths, strengths)
 
 
-def ranges(starts: Array, lengths: Array) -> Array:
+def _ranges(starts: Array, lengths: Array) -> Array:
     """The ranges of these starts and lengths, end to end."""
     return np.arange(lengths.sum()) + np.repeat(starts - np.cumsum(lengths) + lengths, lengths)
 
@@ -140,7 +132,17 @@ class _Depth(NamedTuple):
 
 
 class SelectedInverse:
-    """The entries (rows[k], columns[k]) of the inverse, for any factors of one matrix."""
+    """The entries (rows[k], columns[k]) of the inverse, for any factors of one matrix.
+
+    With L = F D F^H and F unit lower triangular, the inverse Z obeys Takahashi's equations
+
+        Z[i, j] = -sum over k of Z[i, k] F[k, j]
+        Z[j, j] = 1 / D[j] - sum over k of conj(Z[k, j]) F[k, j]
+
+    where i and k run over the entries of column j of F. They need no entry of Z outside the pattern
+    of F, and all columns at one depth of the elimination tree can be done at once. SciPy has no
+    such routine.
+    """
 
     def __init__(self, matrix: StrengthMatrix, rows: Array, columns: Array) -> None:
         self._n = n = matrix.buses
@@ -163,7 +165,7 @@ class SelectedInverse:
         self._depths = []
         for first, last in pairwise(edges):
             here = order[first:last]
-            entries = ranges(starts[here], counts[here])
+            entries = _ranges(starts[here], counts[here])
             partners, lengths = self._partners(here)
             needed = self._place(np.repeat(below[entries], lengths), below[partners])
             column_starts = np.cumsum(counts[here]) - counts[here]
@@ -191,7 +193,7 @@ class SelectedInverse:
         """For each entry of these columns in turn: all entries of its column, and their number."""
         counts = self._counts[columns]
         lengths = np.repeat(counts, counts)
-        return ranges(np.repeat(self._starts[columns], counts), lengths), lengths
+        return _ranges(np.repeat(self._starts[columns], counts), lengths), lengths
 
     def _place(self, rows: Array, columns: Array) -> Array:
         keys = np.minimum(rows, columns).astype(np.int64) * self._n + np.maximum(rows, columns)
@@ -226,13 +228,13 @@ def _filled(lower: sparse.csc_array) -> list[list[int]] | None:
 
 
 PRECISION = 1e-6
-"""A margin is proved at this share below its eigenvalue, where the pivots are clearly positive."""
+"""A headroom is proved at this share below its eigenvalue, where the pivots are clearly positive."""
 _DENSE_UP_TO = 130  # buses; the dense eigenvalue solver is the quicker one up to about here
-_LEAST_MARGIN = 1e-9  # anything lower is reported as zero
+_LEAST_HEADROOM = 1e-9  # anything lower is reported as zero
 _SUPPORT = 1e-9  # of a bus's strength: enough to factorise a singular L+, too little to move it
 
 
-class Margin(NamedTuple):
+class Headroom(NamedTuple):
     """Infinite if nothing takes strength, and zero if even L+ is singular."""
 
     value: float
@@ -240,11 +242,13 @@ class Margin(NamedTuple):
     """By row of the matrix: the pattern of voltages in which strength runs out first."""
 
 
-def proved_margin(matrix: StrengthMatrix, strengths: Array, added: Array | float = 0.0) -> Margin:
-    """A margin at which a factorisation succeeded. The eigenvalue only says where to try."""
-    value, mode = estimated_margin(matrix, strengths, added)
+def proved_headroom(
+    matrix: StrengthMatrix, strengths: Array, added: Array | float = 0.0
+) -> Headroom:
+    """A headroom at which a factorisation succeeded. The eigenvalue only says where to try."""
+    value, mode = estimated_headroom(matrix, strengths, added)
     if not 0 < value < math.inf:
-        return Margin(value, mode)
+        return Headroom(value, mode)
 
     def holds(factor: float) -> bool:
         return matrix.proved(stressed(strengths, factor), added) is not None
@@ -253,28 +257,27 @@ def proved_margin(matrix: StrengthMatrix, strengths: Array, added: Array | float
     fails, gap = value, PRECISION
     while not holds(proved := fails / (1 + gap)):
         fails, gap = proved, min(100 * gap, 100.0)
-        if fails < _LEAST_MARGIN:
-            return Margin(0.0, mode)
-    while fails > proved * (1 + 200 * PRECISION):
-        middle = math.sqrt(proved * fails)
-        proved, fails = (middle, fails) if holds(middle) else (proved, middle)
+        if fails < _LEAST_HEADROOM:
+            return Headroom(0.0, mode)
+    halvings = math.ceil(math.log2(math.log(fails / proved) / math.log1p(200 * PRECISION)))
+    proved = bisected(holds, proved, fails, halvings, geometric_mean)
     if proved < 0.99 * value:
         mode = _softest(matrix, matrix.proved(stressed(strengths, proved), added))
-    return Margin(proved, mode)
+    return Headroom(proved, mode)
 
 
-def estimated_margin(
+def estimated_headroom(
     matrix: StrengthMatrix, strengths: Array, added: Array | float = 0.0
-) -> Margin:
-    """The margin as an eigenvalue solver finds it. `added` must not be negative."""
+) -> Headroom:
+    """The headroom as an eigenvalue solver finds it. `added` must not be negative."""
     gives, takes = np.maximum(strengths, 0), np.maximum(-strengths, 0)
     factors = matrix.proved(gives, added)
     if factors is None:
         gross = matrix.gross(gives) + added
         support = _SUPPORT * np.where(gross > 0, gross, 1.0)
-        return Margin(0.0, _softest(matrix, matrix.proved(gives, added + support), support))
+        return Headroom(0.0, _softest(matrix, matrix.proved(gives, added + support), support))
     if not matrix.gross(takes).any():
-        return Margin(math.inf, None)
+        return Headroom(math.inf, None)
     given, taken = matrix.assembled(gives, added), matrix.assembled(takes)
     try:
         if matrix.buses <= _DENSE_UP_TO:
@@ -295,11 +298,11 @@ def estimated_margin(
     except (ArpackError, LinAlgError):
         values = np.zeros(0)
     if len(values) and values[0] > 0:
-        return Margin(1 / float(values[0]), vectors[:, 0])
-    # No margin exceeds that of one bus with all the others held, so the search can start there.
+        return Headroom(1 / float(values[0]), vectors[:, 0])
+    # No headroom exceeds that of one bus with all the others held, so the search can start there.
     with np.errstate(divide="ignore"):
         alone = given.diagonal().real / taken.diagonal().real
-    return Margin(float(alone.min()), (alone == alone.min()).astype(float))
+    return Headroom(float(alone.min()), (alone == alone.min()).astype(float))
 
 
 def _start(matrix: StrengthMatrix) -> Array:

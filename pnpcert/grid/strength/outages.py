@@ -1,9 +1,11 @@
-"""The margin after the loss of each line, transformer or former, worst first.
+"""The headroom after the loss of each line, transformer or former, worst first.
+
+Every outage is first screened for a lower bound, and the worst are then computed afresh.
 
 An element touches few buses. Let S(k) be L+ - k L- reduced to those buses, which is the inverse
 of a small block of its inverse, and E(k) the element's own part. The rest of the network holds
 at k exactly if S(k) - E(k) > 0. The least eigenvalue of that is concave in k, so a straight line
-between two values of k crosses zero below the true margin.
+between two values of k crosses zero below the true headroom.
 """
 
 import math
@@ -14,11 +16,15 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import depth_first_order
 
+from pnpcert.core.findings import Finding, outcome
 from pnpcert.core.matrices import Array, frobenius, inverse
-from pnpcert.grid.branches import SERIES_KINDS, Sparse
-from pnpcert.grid.strength.matrix import SelectedInverse, StrengthMatrix, proved_margin, stressed
+from pnpcert.core.workers import Progress
+from pnpcert.grid.branches import Sparse
+from pnpcert.grid.findings import OutageFallsShort
+from pnpcert.grid.model import outage_elements
+from pnpcert.grid.strength.matrix import SelectedInverse, StrengthMatrix, proved_headroom, stressed
 from pnpcert.grid.strength.result import Outage, stated
-from pnpcert.grid.strength.terms import Condition, Progress, Terms
+from pnpcert.grid.strength.terms import Condition, Terms
 
 _LEVELS = (0.999, 0.97, 0.88, 0.7, 0.4, 0.0)  # of the highest k; S bends most near the top
 _ROUNDING = 64 * np.finfo(float).eps
@@ -36,7 +42,7 @@ class _Blocks(NamedTuple):
     """Shaped like `rows`: whether the element's loss leaves that bus without a source."""
 
 
-class LossScreen:
+class _LossScreen:
     def __init__(
         self, matrix: StrengthMatrix, members: Sparse, dark: Mapping[int, list[Array]]
     ) -> None:
@@ -55,7 +61,7 @@ class LossScreen:
         self._inverse = SelectedInverse(matrix, rows, columns)
 
     def bounds(self, strengths: Array, highest: float) -> Array:
-        """For each element, a margin that is left without it. The whole must hold at `highest`."""
+        """For each element, a headroom that is left without it. The whole must hold at `highest`."""
         if not (strengths < 0).any():
             return np.where(self._reserve(strengths) > 0, math.inf, 0.0)
         levels = {highest * share for share in _LEVELS} | ({1.0} if highest > 1 else set())
@@ -164,7 +170,9 @@ def cut_off(touches: Sparse, is_source: Array) -> dict[int, list[Array]]:
 ALL_EXACT_UP_TO = 500
 """With more outages than this, only the worst are computed afresh; the rest keep their bounds."""
 WORST_EXACT = 20
-_HEADROOM = 1.5  # bounds stop at this multiple of the intact margin, where they matter no more
+_BEYOND_INTACT = (
+    1.5  # bounds stop at this multiple of the intact headroom, where they matter no more
+)
 _NAMED_BUSES = 5
 
 
@@ -176,28 +184,30 @@ class _Elements(NamedTuple):
     is_source: Array
 
 
-def outage_margins(
+def after_outages(
     terms: Terms,
     conditions: Sequence[Condition],
-    margins: Sequence[float],
+    headrooms: Sequence[float],
     is_former: Array,
     progress: Progress,
 ) -> list[Outage]:
-    """`margins` are those of the intact grid's conditions; `is_former` is for each placement."""
+    """`headrooms` are those of the intact grid's conditions; `is_former` is for each placement."""
     elements, matrix = _elements(terms, is_former), terms.matrix
     touches = abs(matrix.incidence) @ elements.members
     dark, splitting = cut_off(touches, elements.is_source), _splitting(terms, touches)
-    screen = LossScreen(matrix, elements.members, dark)
+    screen = _LossScreen(matrix, elements.members, dark)
     bounds = np.empty((len(conditions), len(elements.names)))
-    for k, (condition, margin) in enumerate(zip(conditions, margins, strict=True)):
+    for k, (condition, headroom) in enumerate(zip(conditions, headrooms, strict=True)):
         progress("Screening outages", k / len(conditions))
-        bounds[k] = screen.bounds(condition.strengths, min(margin, _HEADROOM * min(margins)))
+        bounds[k] = screen.bounds(
+            condition.strengths, min(headroom, _BEYOND_INTACT * min(headrooms))
+        )
 
     after, is_exact = bounds.min(axis=0), np.zeros(len(elements.names), dtype=bool)
     islands = terms.network.grid.islands[terms.bus_at]
     island_sizes = np.bincount(islands)
     for element, groups in dark.items():
-        # The margin of a remnant would hide that the grid is lost.
+        # The headroom of a remnant would hide that the grid is lost.
         if 2 * sum(map(len, groups)) >= island_sizes[islands[groups[0][0]]]:
             after[element], is_exact[element] = 0.0, True
     ranked = [k for k in np.argsort(after, kind="stable") if not is_exact[k]]
@@ -205,33 +215,37 @@ def outage_margins(
     for done, element in enumerate(chosen):
         progress("Margins after the worst outages", done / len(chosen))
         lost, rows = elements.members[:, [element]].indices, dark.get(element, [])
-        after[element] = _margin_without(terms, conditions, bounds[:, element], lost, rows)
+        after[element] = _headroom_without(terms, conditions, bounds[:, element], lost, rows)
         is_exact[element] = True
 
     def record(element: int) -> Outage:
         groups = dark.get(element, [])
         named = [row for group in groups for row in group[:_NAMED_BUSES]][:_NAMED_BUSES]
+        headroom, exact = float(after[element]), bool(is_exact[element])
+        found: list[Finding] = [] if headroom > 1 else [OutageFallsShort(headroom, exact)]
         return Outage(
             element=elements.names[element],
             kind=elements.kinds[element],
-            margin=stated(after[element]),
-            certified=bool(after[element] > 1),
-            exact=bool(is_exact[element]),
+            margin=stated(headroom),
+            certified=outcome(found) == "pass",
+            exact=exact,
             splits=element in splitting,
             unsupplied=sum(map(len, groups)),
             unsupplied_buses=[terms.network.bus_names[terms.bus_at[row]] for row in named],
+            findings=found,
         )
 
     return [record(element) for element in np.argsort(after, kind="stable").tolist()]
 
 
 def _elements(terms: Terms, is_former: Array) -> _Elements:
+    """Of the devices, only formers are taken out."""
     grid, placements = terms.network.grid, terms.network.placements
-    lines, formers = grid.elements, np.flatnonzero(is_former).tolist()
-    groups = [*lines.values(), *([len(grid.branches) + k] for k in formers)]
-    kinds = [
-        next(kind for k in group if (kind := grid.branches[k].kind) in SERIES_KINDS)
-        for group in lines.values()
+    lost = [
+        e for e in outage_elements(terms.network) if e.placement is None or is_former[e.placement]
+    ]
+    groups = [
+        e.branches if e.placement is None else [len(grid.branches) + e.placement] for e in lost
     ]
     owner = np.repeat(np.arange(len(groups)), [len(group) for group in groups])
     members = sparse.csc_array(
@@ -239,10 +253,10 @@ def _elements(terms: Terms, is_former: Array) -> _Elements:
         shape=(len(grid.branches) + len(placements), len(groups)),
     )
     return _Elements(
-        [*lines, *(placements[k].name for k in formers)],
-        kinds + ["former"] * len(formers),
+        [each.name for each in lost],
+        [each.kind if each.placement is None else "former" for each in lost],
         members,
-        np.r_[terms.reaches_stiff_bus, is_former].astype(float) @ members > 0,
+        np.r_[grid.reaches_stiff_bus, is_former].astype(float) @ members > 0,
     )
 
 
@@ -255,7 +269,7 @@ def _splitting(terms: Terms, touches: Sparse) -> set[int]:
     return {element for element in lost if element < count}
 
 
-def _margin_without(
+def _headroom_without(
     terms: Terms, conditions: Sequence[Condition], bounds: Array, lost: Array, dark: list[Array]
 ) -> float:
     """Computed afresh, from the condition with the lowest bound until none can be lower."""
@@ -269,5 +283,5 @@ def _margin_without(
         if bounds[k] >= least:
             break
         # A dark bus keeps its row, with a strength of one and nothing else on it.
-        least = min(least, proved_margin(matrix, conditions[k].strengths * stays, is_dark).value)
+        least = min(least, proved_headroom(matrix, conditions[k].strengths * stays, is_dark).value)
     return least

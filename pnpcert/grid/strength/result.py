@@ -1,7 +1,8 @@
 """The result of `strength`. Field names are the JSON format, so they only ever grow.
 
-A margin is the factor by which everything that takes strength could grow before the certificate
-is lost. Above 1 is certified, and None means that nothing takes strength.
+Each field named `margin` holds a strength headroom: the factor by which everything that takes
+strength could grow before the certificate is lost. Above 1 is certified, and None means that
+nothing takes strength.
 """
 
 import math
@@ -9,20 +10,20 @@ from typing import Literal
 
 from pnpcert.certification.certificate import Record, SegmentValue, StandardRecord, Tool
 from pnpcert.core.bands import Band
+from pnpcert.core.findings import Finding
 from pnpcert.core.reading import Convention
 from pnpcert.estimation.stiff_source import Ground
-from pnpcert.grid.findings import Approximation
+from pnpcert.grid.findings import Approximation, GridVerdict
 
-GridVerdict = Literal["certified", "not certified", "inconclusive"]
 TypeStatus = Literal["usable", "unstable", "unresolved"]
 
 
-class SegmentMargin(Record, frozen=True, kw_only=True):
+class SegmentHeadroom(Record, frozen=True, kw_only=True):
     from_hz: float
     to_hz: float
     margin: float | None
     verdict: GridVerdict
-    """Inconclusive, with a margin of 0, where some device's strength is not known."""
+    """Inconclusive, with a headroom of 0, where some device's strength is not known."""
     weakest_bus: str | None = None
 
 
@@ -41,7 +42,7 @@ class TypeRecord(Record, frozen=True, kw_only=True):
     unit: Literal["pu", "S"]
     required_scr: float | None
     conventions: dict[str, Convention]
-    notes: list[str]
+    notes: list[str] = []
     point: str | None = None
     """The one operating point that the network names. Otherwise the least over all counts."""
     placements: int = 0
@@ -52,6 +53,12 @@ class TypeRecord(Record, frozen=True, kw_only=True):
     critical_scr: float | None = None
     partial_scr: float | None = None
     """As in its certificate."""
+    findings: list[Finding]
+    """On its strength. Those that block leave it without one."""
+    device_findings: list[Finding]
+    """As in its certificate, where they block a pass of the standard by the type alone."""
+    worst_point: str | None
+    """The operating point whose findings are among the notes."""
 
 
 class Taker(Record, frozen=True, kw_only=True):
@@ -88,7 +95,7 @@ class Hosting(Record, frozen=True, kw_only=True):
     type: TypeRecord
     limited_on_hz: dict[str, Band]
     """For each bus that has a limit, the segment that sets it."""
-    note: str
+    note: str = ""
 
 
 class Outage(Record, frozen=True, kw_only=True):
@@ -98,13 +105,15 @@ class Outage(Record, frozen=True, kw_only=True):
     """Of what stays supplied. It is 0 if half or more of an island's buses do not."""
     certified: bool
     exact: bool
-    """Otherwise the margin is a lower bound, and no higher than about the intact grid's."""
+    """Otherwise the headroom is a lower bound, and no higher than about the intact grid's."""
     splits: bool
     """Whether the loss parts the grid."""
     unsupplied: int
     """How many buses are left with no former and no stiff bus."""
     unsupplied_buses: list[str]
     """The first few of them."""
+    findings: list[Finding]
+    """It is certified if none of these blocks."""
 
 
 class GridStrength(Record, frozen=True, kw_only=True):
@@ -114,7 +123,7 @@ class GridStrength(Record, frozen=True, kw_only=True):
     version: Literal[1] = 1
     verdict: GridVerdict
     margin: float | None
-    segments: list[SegmentMargin]
+    segments: list[SegmentHeadroom]
     certified_from_hz: float | None
     """Every segment from here to the top of the band is certified."""
     weakest: list[str]
@@ -132,7 +141,7 @@ class GridStrength(Record, frozen=True, kw_only=True):
     types: list[TypeRecord]
     buses: int
     branches: int
-    approximations: list[Approximation]
+    approximations: list[Approximation] = []
     rests_on_added_resistance: bool
     """Whether the certificate is lost with a thousandth of what lossless branches were given."""
     assumptions: list[str]
@@ -144,8 +153,11 @@ class GridStrength(Record, frozen=True, kw_only=True):
     channel_skew_s: float
     created: str
     tool: Tool
+    findings: list[Finding]
+    """All that there is to say, of the types, the model and the outages too. The verdict follows
+    from these, and every field of sentences is made from them."""
 
 
-def stated(margin: float) -> float | None:
-    """A margin as the result holds it."""
-    return None if math.isinf(margin) else float(margin)
+def stated(headroom: float) -> float | None:
+    """A headroom as the result holds it."""
+    return None if math.isinf(headroom) else float(headroom)

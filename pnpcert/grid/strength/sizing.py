@@ -1,10 +1,10 @@
 """How much of a type each bus can still take, and how much of a former would cure a grid.
 
-Adding s units of strength sigma < 0 at bus i keeps L positive definite while
+Hosting: adding s units of strength sigma < 0 at bus i keeps L positive definite while
 s < 1 / (-sigma (L^-1)_ii).
 
-Buses are chosen one by one: the weakest is made stiff, until nothing falls short. Each matrix is
-then reduced to those buses, where the least total is a small linear program.
+The cure: buses are chosen one by one, and the weakest is made stiff until nothing falls short. Each
+matrix is then reduced to those buses, where the least total is a small linear program.
 """
 
 import math
@@ -12,20 +12,23 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pnpcert.core import as_text
 from pnpcert.core.bands import union
+from pnpcert.core.findings import Finding
 from pnpcert.core.matrices import Array
+from pnpcert.core.numbers import rounded_up
+from pnpcert.core.workers import Progress
+from pnpcert.grid import findings
 from pnpcert.grid.strength.device_types import strengths_of
 from pnpcert.grid.strength.matrix import (
     PRECISION,
     SelectedInverse,
     StrengthMatrix,
-    estimated_margin,
-    proved_margin,
+    estimated_headroom,
+    proved_headroom,
     stressed,
 )
 from pnpcert.grid.strength.result import Addition, Cure, Hosting, TypeRecord, stated
-from pnpcert.grid.strength.terms import Condition, Progress, Terms
+from pnpcert.grid.strength.terms import Condition, Terms
 
 
 def hosting_capacity(
@@ -34,27 +37,25 @@ def hosting_capacity(
     hosted: TypeRecord,
     is_certified: bool,
     progress: Progress,
-) -> tuple[dict[str, float | None], Hosting]:
-    """The MVA for each bus, and what goes with it."""
+) -> tuple[dict[str, float | None], Hosting, Finding]:
+    """The MVA for each bus, what limits it, and how to read it."""
     network = terms.network
     units, limiting = np.zeros(network.grid.buses), np.full(network.grid.buses, -1)
+    note: Finding
     if hosted.status != "usable":
-        note = f"No bus is certified to take any {hosted.name}. {hosted.notes[0]}"
+        note = findings.HostedWithoutStrength(hosted.name)
     elif not is_certified:
-        note = "The grid is not certified as it stands, so no bus is certified to take more."
+        note = findings.NothingToHost()
     else:
         units, limiting = _limits(terms, conditions, strengths_of(hosted), progress)
-        note = (
-            "Each figure is for that bus alone: additions at several buses share the same strength."
-            if np.isfinite(units).any()
-            else f"{hosted.name} takes no strength on any segment, so strength sets it no limit."
-        )
+        is_limited = np.isfinite(units).any()
+        note = findings.HostingPerBus() if is_limited else findings.HostingUnlimited(hosted.name)
     mva, limits = (units * (network.base_mva or math.nan)).tolist(), limiting.tolist()
     edges = [(each.from_hz, each.to_hz) for each in hosted.strength]
     buses = network.bus_index.items()
     limited = {name: edges[limits[bus]] for name, bus in buses if limits[bus] >= 0}
-    record = Hosting(type=hosted, limited_on_hz=limited, note=note)
-    return {name: stated(mva[bus]) for name, bus in buses}, record
+    record = Hosting(type=hosted, limited_on_hz=limited)
+    return {name: stated(mva[bus]) for name, bus in buses}, record, note
 
 
 def _limits(
@@ -79,7 +80,7 @@ def _limits(
 
 
 TARGET = 1.01
-"""The margin that a cure aims at: just clear of the limit."""
+"""The headroom that a cure aims at: just clear of the limit."""
 MOST_SITES = 50
 _STIFF_TARGET = 1.25  # stiff buses must do this much better, or the cure would be all but stiff
 _STIFF = 1e4  # times all the strength at the bus
@@ -89,10 +90,10 @@ _ROUNDS = 25
 
 def cure(
     terms: Terms, conditions: Sequence[Condition], types: Sequence[TypeRecord], progress: Progress
-) -> Cure | str:
+) -> Cure | Finding:
     """The smallest cure by one of the formers among `types`, or the reason why there is none.
 
-    `conditions` come with the least margin first.
+    `conditions` come with the least headroom first.
     """
     matrix = terms.matrix
     short = [c for c in conditions if matrix.proved(stressed(c.strengths, TARGET)) is None]
@@ -101,18 +102,15 @@ def cure(
     able = [each for each in formers if (strengths_of(each)[segments] > 0).all()]
     if not able:
         edges = [(types[0].strength[k].from_hz, types[0].strength[k].to_hz) for k in segments]
-        return (
-            f"No former of this network gives strength on all of {as_text.hertz(union(edges), 6)}. "
-            "Offer another with --hosting, or synthesize a standard for this network."
-        )
+        return findings.NoFormerGives(union(edges))
     # A former at one bus lifts one eigenvalue at most.
     if (needed := max(matrix.weak_patterns(each.strengths) for each in short)) > MOST_SITES:
-        return f"The shortfall is widespread: it would take formers at {needed:,} buses or more."
+        return findings.Widespread(needed, were_tried=False)
     rows, stiffness = _sites(matrix, short, progress)
     blocks = []
     for each in short:
         if (block := _reduced(matrix, each, rows, stiffness)) is None:
-            return f"The shortfall is widespread: formers at {len(rows)} buses would not cure it."
+            return findings.Widespread(len(rows), were_tried=True)
         blocks.append(block)
     plans = []
     for former in able:
@@ -122,7 +120,7 @@ def cure(
     for *_, former, amounts in sorted(plans, key=lambda plan: plan[:2]):
         if confirmed := _confirmed(terms, conditions, former, rows, amounts, progress):
             return confirmed
-    return "The formers that would cure these segments take too much strength on others."
+    return findings.FormersTakeElsewhere()
 
 
 def _sites(
@@ -136,7 +134,7 @@ def _sites(
         stiff_target = stressed(each.strengths, _STIFF_TARGET)
         while len(rows) < MOST_SITES and matrix.proved(stiff_target, stiffness) is None:
             progress("Seeking a cure", len(rows) / MOST_SITES)
-            mode = estimated_margin(matrix, each.strengths, stiffness).mode
+            mode = estimated_headroom(matrix, each.strengths, stiffness).mode
             if mode is None or (row := int(np.abs(mode).argmax())) in rows:
                 break
             rows.append(row)
@@ -210,24 +208,18 @@ def _confirmed(
     network = terms.network
     base = network.base_mva if former.unit == "pu" else None
     order = [k for k in np.argsort(-amounts) if amounts[k] > 0]
-    sizes = np.array([_rounded_up(amounts[k] * (base or 1.0)) for k in order])
+    sizes = np.array([rounded_up(amounts[k] * (base or 1.0), 3) for k in order])
     buses, units = [int(terms.bus_at[rows[k]]) for k in order], sizes / (base or 1.0)
-    matrix, gives, margin = terms.with_devices_at(buses), strengths_of(former), math.inf
+    matrix, gives, headroom = terms.with_devices_at(buses), strengths_of(former), math.inf
     for k, (segment, strengths) in enumerate(conditions):
         progress("Confirming the cure", k / len(conditions))
         cured = np.r_[strengths, gives[segment] * units]
-        if math.isinf(margin) or matrix.proved(stressed(cured, margin)) is None:
-            margin = min(margin, proved_margin(matrix, cured).value)
-        if margin <= 1:
+        if math.isinf(headroom) or matrix.proved(stressed(cured, headroom)) is None:
+            headroom = min(headroom, proved_headroom(matrix, cured).value)
+        if headroom <= 1:
             return None
     additions = [
         Addition(bus=network.bus_names[bus], mva=base and float(size), units=float(each))
         for bus, size, each in zip(buses, sizes, units, strict=True)
     ]
-    return Cure(type=former.name, additions=additions, margin=stated(margin))
-
-
-def _rounded_up(value: float) -> float:
-    """To three significant digits."""
-    step = 10.0 ** (math.floor(math.log10(value)) - 2)
-    return float(f"{math.ceil(value / step) * step:.3g}")
+    return Cure(type=former.name, additions=additions, margin=stated(headroom))

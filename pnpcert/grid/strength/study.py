@@ -1,6 +1,9 @@
-"""From a network and a standard to the certificate of the whole grid."""
+"""From a network and a standard to the certificate of the whole grid.
 
-import math
+Beside the verdict it finds where the grid is weakest, and lists what the certificate assumes. A
+quick estimate of the same headroom guides `synthesize --network`.
+"""
+
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -15,27 +18,30 @@ from pnpcert.certification.margin_curve import defines_strength
 from pnpcert.core import as_text
 from pnpcert.core.bands import Band
 from pnpcert.core.errors import PnpcertError
+from pnpcert.core.findings import Finding, about
 from pnpcert.core.matrices import Array
 from pnpcert.core.reading import phrase
+from pnpcert.core.spectrum import require_same_nominal
 from pnpcert.core.standard import Standard, stretches
+from pnpcert.core.workers import Progress, silent
 from pnpcert.criterion.strength import isotropic_part
-from pnpcert.grid.findings import Approximation, counted
+from pnpcert.grid import findings
+from pnpcert.grid.findings import Counted, grid_verdict, not_blocking
 from pnpcert.grid.model import Network
 from pnpcert.grid.strength.device_types import TypeJudge, strengths_of
-from pnpcert.grid.strength.matrix import Margin, estimated_margin, proved_margin
-from pnpcert.grid.strength.outages import outage_margins
+from pnpcert.grid.strength.matrix import Headroom, estimated_headroom, proved_headroom
+from pnpcert.grid.strength.outages import after_outages
 from pnpcert.grid.strength.result import (
     Cure,
     GridStrength,
-    GridVerdict,
-    SegmentMargin,
+    SegmentHeadroom,
     Taker,
     TypeRecord,
     WeakBus,
     stated,
 )
 from pnpcert.grid.strength.sizing import cure, hosting_capacity
-from pnpcert.grid.strength.terms import BranchShapes, Condition, Progress, Terms, with_losses
+from pnpcert.grid.strength.terms import BranchShapes, Condition, Terms, with_losses
 from pnpcert.version import __version__
 
 Objective = Callable[[Array, float, float, Sequence[float] | Array], float]
@@ -46,29 +52,29 @@ _BESIDE_F0 = np.array([-10, -3, -1, -0.3, 0, 0.3, 1, 3, 10])
 
 
 def network_objective(network: Network, rx: Band) -> Objective:
-    """`(m, lo_hz, hi_hz, strengths) -> margin`, with a strength for each of the network's types.
+    """`(m, lo_hz, hi_hz, strengths) -> headroom`, with a strength for each of the network's types.
 
-    The margin is infinite where nothing takes strength. It is an estimate from a few frequencies
+    The headroom is infinite where nothing takes strength. It is an estimate from a few frequencies
     and an eigenvalue, and certifies nothing.
     """
     terms, each = Terms(network), network.grid.columns
     shapes = BranchShapes.of(each.r, each.x, each.xc, rx)
     types = np.array([placement.type for placement in network.placements])
 
-    def margin(m: Array, lo_hz: float, hi_hz: float, strengths: Sequence[float] | Array) -> float:
+    def headroom(m: Array, lo_hz: float, hi_hz: float, strengths: Sequence[float] | Array) -> float:
         lo, hi = lo_hz / network.grid.f0_hz, hi_hz / network.grid.f0_hz
         beside = 1 + rx[0] * _BESIDE_F0
         steps = np.r_[np.linspace(lo, hi, _FREQUENCIES), beside[(beside > lo) & (beside < hi)]]
         devices = np.asarray(strengths, dtype=float)[types] * terms.scales
         return min(
-            estimated_margin(terms.matrix, np.concatenate([passive, devices])).value
+            estimated_headroom(terms.matrix, np.concatenate([passive, devices])).value
             for passive in shapes.estimated_strengths(isotropic_part(m), rx, steps)
         )
 
-    return margin
+    return headroom
 
 
-def assumptions(
+def _assumptions(
     standard: Standard, types: Sequence[TypeRecord], scan_error: float, skew_s: float
 ) -> list[str]:
     lines = [
@@ -105,17 +111,13 @@ def assumptions(
 _NEARLY_LOSSLESS = 1e-3  # of the resistance that a lossless branch is given
 
 
-def lossless_branches(terms: Terms, standard: Standard) -> list[Approximation]:
+def _lossless_branches(terms: Terms, standard: Standard) -> list[Counted]:
     each = terms.network.grid.columns
     raised = np.flatnonzero(with_losses(each.r, each.x, standard.rx) != each.r)
-    sentence = (
-        "Inductive branches with R = 0 have no strength at the fundamental, and are given the "
-        f"standard's least R/X, {standard.rx[0]:g}."
-    )
-    return counted("lossless branches", [terms.name(k) for k in raised.tolist()], sentence)
+    return findings.LosslessBranches.of([terms.name(k) for k in raised.tolist()], rx=standard.rx[0])
 
 
-def rests_on_losses(terms: Terms, standard: Standard, placed: Array, progress: Progress) -> bool:
+def _rests_on_losses(terms: Terms, standard: Standard, placed: Array, progress: Progress) -> bool:
     """Whether a certified grid would fall short with a thousandth of that resistance."""
     each = terms.network.grid.columns
     added = with_losses(each.r, each.x, standard.rx) - each.r
@@ -125,19 +127,19 @@ def rests_on_losses(terms: Terms, standard: Standard, placed: Array, progress: P
     return any(terms.matrix.proved(condition.strengths) is None for condition in conditions)
 
 
-MOST_BUSES = 20
+_MOST_BUSES = 20
 _MOST_TAKERS = 3
 _LEAST_WEIGHT = 1e-3  # a bus or a taker below this has no part in the weakest pattern
 _CHARGING = "line charging"
 
 
-def weak_buses(terms: Terms, strengths: Array, mode: Array) -> list[WeakBus]:
+def _weak_buses(terms: Terms, strengths: Array, mode: Array) -> list[WeakBus]:
     """The buses whose voltage moves most in the weakest pattern, weakest first."""
     weights, shares = np.abs(mode / np.abs(mode).max()) ** 2, _shares(terms, strengths, mode)
     by_row, branches, buses = terms.matrix.incidence.tocsr(), terms.network.grid.branches, []
     # A bare spur moves just as the bus that feeds it does, and that one is the cause.
     taken = abs(by_row) @ shares
-    for row in np.lexsort((-taken, -weights.round(6)))[:MOST_BUSES]:
+    for row in np.lexsort((-taken, -weights.round(6)))[:_MOST_BUSES]:
         if weights[row] < _LEAST_WEIGHT:
             break
         here: Counter[str] = Counter()
@@ -149,7 +151,7 @@ def weak_buses(terms: Terms, strengths: Array, mode: Array) -> list[WeakBus]:
     return buses
 
 
-def taken_by(terms: Terms, strengths: Array, mode: Array) -> list[Taker]:
+def _taken_by(terms: Terms, strengths: Array, mode: Array) -> list[Taker]:
     """The types of device and the kinds of branch that take the most in that pattern."""
     network, shares = terms.network, _shares(terms, strengths, mode)
     labels = [_CHARGING if b.kind == "charging" else f"{b.kind}s" for b in network.grid.branches]
@@ -185,10 +187,13 @@ def study(
     judge: TypeJudge,
     hosted: TypeRecord | None = None,
     outages: bool = False,
-    progress: Progress = lambda stage, share: None,
+    progress: Progress = silent,
     seeks_cure: bool = True,
 ) -> GridStrength:
-    """`hosted` is a type whose hosting capacity is wanted."""
+    """The result with its findings, but with no sentences yet.
+
+    `hosted` is a type whose hosting capacity is wanted.
+    """
     standard, terms = judge.loaded.standard, Terms(network)
     _require_fit(network, standard, hosted)
     types, type_of = _types(network, judge, progress)
@@ -199,35 +204,45 @@ def study(
     if is_known:
         _require_formers(terms, is_former)
 
-    conditions, margins = terms.conditions(standard, placed, progress), []
+    conditions, headrooms = terms.conditions(standard, placed, progress), []
     for k, condition in enumerate(conditions):
         progress("Margins", k / len(conditions))
-        margins.append(proved_margin(terms.matrix, condition.strengths))
-    is_unstable = any(each.status == "unstable" for each in types)
-    segments = _segments(terms, standard, conditions, margins, is_unstable)
-    verdict = _gravest(segments)
-    values = [each.value for each in margins]
+        headrooms.append(proved_headroom(terms.matrix, condition.strengths))
+    of_types = [one for each in types for one in about(each.name, each.findings)]
+    segments, found = _segments(terms, standard, conditions, headrooms, of_types)
+    found += of_types
+    is_certified = grid_verdict(found) == "certified"
+    values = [each.value for each in headrooms]
 
     buses, takers = [], []
-    if values and (mode := margins[worst := int(np.argmin(values))].mode) is not None:
-        buses = weak_buses(terms, conditions[worst].strengths, mode)
-        takers = taken_by(terms, conditions[worst].strengths, mode)
+    if values and (mode := headrooms[worst := int(np.argmin(values))].mode) is not None:
+        buses = _weak_buses(terms, conditions[worst].strengths, mode)
+        takers = _taken_by(terms, conditions[worst].strengths, mode)
     offered, remedy = [*types, *([hosted] if hosted else [])], None
-    if verdict != "certified" and is_known and seeks_cure:
+    if not is_certified and is_known and seeks_cure:
         remedy = cure(terms, [conditions[k] for k in np.argsort(values)], offered, progress)
-    hosting_mva, hosting, after_outages = None, None, None
+        if isinstance(remedy, Cure):
+            found.append(findings.AddFormers(remedy.type, [each.bus for each in remedy.additions]))
+        else:
+            found.append(remedy)
+    hosting_mva, hosting = None, None
     if hosted:
-        hosting_mva, hosting = hosting_capacity(
-            terms, conditions, hosted, verdict == "certified", progress
+        hosting_mva, hosting, note = hosting_capacity(
+            terms, conditions, hosted, is_certified, progress
         )
+        found += [note, *about(hosted.name, not_blocking(hosted.findings))]
+    losses = None
     if outages:
-        after_outages = []
-        if is_known:
-            after_outages = outage_margins(terms, conditions, values, is_former, progress)
-    needs_losses = verdict == "certified" and rests_on_losses(terms, standard, placed, progress)
-    lossless = lossless_branches(terms, standard)
+        losses = after_outages(terms, conditions, values, is_former, progress) if is_known else []
+    for loss in losses or []:
+        found += about(loss.element, not_blocking(loss.findings))
+    for each in offered:
+        found += about(each.name, not_blocking(each.device_findings))
+    if needs_losses := is_certified and _rests_on_losses(terms, standard, placed, progress):
+        found.append(findings.RestsOnAddedResistance())
+    found += network.approximations + _lossless_branches(terms, standard)
     return GridStrength(
-        verdict=verdict,
+        verdict=grid_verdict(found),
         margin=stated(min(values) if is_known else 0.0),
         segments=segments,
         certified_from_hz=_certified_from(segments),
@@ -235,32 +250,30 @@ def study(
         weak_buses=buses,
         taken_by=takers,
         cure=remedy if isinstance(remedy, Cure) else None,
-        no_cure=remedy if isinstance(remedy, str) else None,
         hosting_mva=hosting_mva,
         hosting=hosting,
-        outages=after_outages,
+        outages=losses,
         types=types,
         buses=network.grid.buses,
         branches=len(network.grid.branches),
-        approximations=network.approximations + lossless,
         rests_on_added_resistance=needs_losses,
-        assumptions=assumptions(standard, offered, judge.scan_error, judge.skew_s),
+        assumptions=_assumptions(standard, offered, judge.scan_error, judge.skew_s),
         network=str(network.sources[0]) if network.sources else None,
         standard=judge.loaded.record,
         scan_error=judge.scan_error,
         channel_skew_s=judge.skew_s,
         created=datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ"),
         tool=Tool(name="pnpcert", version=__version__),
+        findings=found,
     )
 
 
 def _require_fit(network: Network, standard: Standard, hosted: TypeRecord | None) -> None:
     require_strength(standard)
-    if not math.isclose(network.grid.f0_hz, standard.f0_hz, rel_tol=1e-6):
-        raise PnpcertError(
-            f"the network's nominal frequency is {network.grid.f0_hz:g} Hz, and the standard's is "
-            f"{standard.f0_hz:g} Hz: use a standard made for this grid"
-        )
+    remedy = "use a standard made for this grid"
+    require_same_nominal(
+        network.grid.f0_hz, standard.f0_hz, "the network", "the standard's", remedy
+    )
     if hosted and network.base_mva is None:
         raise PnpcertError(
             'hosting capacity is in MVA, so the network needs its "base_mva", or in ohms "base_kv"'
@@ -299,7 +312,7 @@ def _types(
 def _require_formers(terms: Terms, is_former: Array) -> None:
     """Followers alone have no voltage to follow, whatever the band shows."""
     network, grid = terms.network, terms.network.grid
-    fed = abs(grid.incidence) @ terms.reaches_stiff_bus.astype(float) > 0
+    fed = grid.beside_stiff_bus.copy()
     fed[[network.placements[k].bus for k in np.flatnonzero(is_former).tolist()]] = True
     if not fed.any():
         raise PnpcertError(
@@ -318,34 +331,35 @@ def _segments(
     terms: Terms,
     standard: Standard,
     conditions: Sequence[Condition],
-    margins: Sequence[Margin],
-    is_unstable: bool,
-) -> list[SegmentMargin]:
-    least: dict[int, Margin] = {}
-    for (segment, _), margin in zip(conditions, margins, strict=True):
-        if segment not in least or margin.value < least[segment].value:
-            least[segment] = margin
-    segments = []
+    headrooms: Sequence[Headroom],
+    of_types: Sequence[Finding],
+) -> tuple[list[SegmentHeadroom], list[Finding]]:
+    """Each segment, and what stands against any. One with no condition lacks a type's strength."""
+    least: dict[int, Headroom] = {}
+    for (segment, _), headroom in zip(conditions, headrooms, strict=True):
+        if segment not in least or headroom.value < least[segment].value:
+            least[segment] = headroom
+    segments, found = [], []
     for segment, (lo, hi, _) in enumerate(stretches(standard)):
-        value, mode = least.get(segment, Margin(0.0, None))
-        verdict: GridVerdict = "certified" if value > 1 else "not certified"
-        if segment not in least and not is_unstable:
-            verdict = "inconclusive"
+        value, mode = least.get(segment, Headroom(0.0, None))
         bus = None if mode is None else terms.network.bus_names[terms.bus_at[np.abs(mode).argmax()]]
+        own: list[Finding]
+        if segment in least:
+            own = [] if value > 1 else [findings.FallsShort((lo, hi), float(value), bus)]
+            verdict = grid_verdict(own)
+        else:
+            own = [findings.SegmentNotJudged((lo, hi))]
+            verdict = grid_verdict([*own, *of_types])
+        found += own
         segments.append(
-            SegmentMargin(
+            SegmentHeadroom(
                 from_hz=lo, to_hz=hi, margin=stated(value), verdict=verdict, weakest_bus=bus
             )
         )
-    return segments
+    return segments, found
 
 
-def _gravest(segments: Sequence[SegmentMargin]) -> GridVerdict:
-    order: list[GridVerdict] = ["not certified", "inconclusive", "certified"]
-    return min((each.verdict for each in segments), key=order.index)
-
-
-def _certified_from(segments: Sequence[SegmentMargin]) -> float | None:
+def _certified_from(segments: Sequence[SegmentHeadroom]) -> float | None:
     start = None
     for each in reversed(segments):
         if each.verdict != "certified":

@@ -1,10 +1,12 @@
 """A network as the terms of its strength matrices: the strength of each branch and device.
 
 In one sequence a branch is the scalar z = r + j (x w - xc / w), where w is f / f0 + 1 or
-f / f0 - 1. Its strength is the least of Re(m / z) / g, with g that of the weakest line.
+f / f0 - 1. Its strength is the least of Re(m / z) / g, with g that of the weakest line. A term is
+one branch or one placement, and a condition is the strengths of all terms in one sequence on one
+segment.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -17,6 +19,7 @@ from pnpcert.core.bands import Band
 from pnpcert.core.errors import PnpcertError
 from pnpcert.core.matrices import Array
 from pnpcert.core.standard import Standard, stretches
+from pnpcert.core.workers import Progress
 from pnpcert.criterion.strength import (
     SEQUENCE_SHIFTS,
     isotropic_part,
@@ -24,13 +27,13 @@ from pnpcert.criterion.strength import (
     weakest_line,
     weakest_line_bounds,
 )
-from pnpcert.grid.branches import GROUND, SERIES_KINDS, Sparse
+from pnpcert.grid.branches import Sparse
 from pnpcert.grid.model import Network
 from pnpcert.grid.strength.matrix import StrengthMatrix
 
-RUNG = 1.005
+_RUNG = 1.005
 """Resistances are bracketed on a ladder of this ratio, which costs at most 0.5% of a strength."""
-LEAST_RX = 1e-6
+_LEAST_RX = 1e-6
 """What a lossless branch is raised to if the standard's R/X range starts even lower."""
 _VALUES_AT_ONCE = 100_000  # keeps each array in the processor's cache
 _OPEN_CIRCUIT = 1e200  # a reactance whose square overflows, so that it admits exactly nothing
@@ -42,7 +45,7 @@ def with_losses(r: Array, x: Array, rx: Band) -> Array:
     Such a branch has an undamped pole. It has no strength where m = I, and takes without limit
     beside that pole under any other multiplier.
     """
-    return np.where((r == 0) & (x > 0), max(rx[0], LEAST_RX) * x, r)
+    return np.where((r == 0) & (x > 0), max(rx[0], _LEAST_RX) * x, r)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +54,7 @@ class BranchShapes:
 
     Each branch lies between two shapes that differ only in resistance. At any frequency its
     admittance is then a sum of theirs, with positive weights that add up to between 1 and
-    1 + (RUNG - 1)^2 / 4.
+    1 + (_RUNG - 1)^2 / 4.
     """
 
     r: Array
@@ -71,8 +74,8 @@ class BranchShapes:
         reactive = x + xc > 0
         size = np.where(reactive, x + xc, r)
         on_ladder = reactive & (r > 0)
-        rung = np.floor(np.log(np.where(on_ladder, r / size, 1.0)) / np.log(RUNG))
-        resistances = [np.where(on_ladder, RUNG**k, r / size) for k in (rung, rung + 1)]
+        rung = np.floor(np.log(np.where(on_ladder, r / size, 1.0)) / np.log(_RUNG))
+        resistances = [np.where(on_ladder, _RUNG**k, r / size) for k in (rung, rung + 1)]
         # One complex key tells the shapes apart: a resistor is marked by a share of -1.
         capacitive_share = np.where(reactive, xc / size, -1.0)
         keys = np.concatenate([each + 1j * capacitive_share for each in resistances])
@@ -128,7 +131,7 @@ class BranchShapes:
 
     def _of_branches(self, of_shapes: Array) -> Array:
         least = np.minimum(of_shapes[:, self.below], of_shapes[:, self.above])
-        least = np.where(least < 0, least * (1 + (RUNG - 1) ** 2 / 4), least)
+        least = np.where(least < 0, least * (1 + (_RUNG - 1) ** 2 / 4), least)
         return np.where(self.in_range, np.maximum(least, 1.0), least) / self.size
 
 
@@ -136,9 +139,6 @@ def _given(multiplier: complex | Array, r: Array, reactance: Array) -> Array:
     """Re(m / (r + j reactance))."""
     with np.errstate(over="ignore"):
         return (multiplier.real * r + multiplier.imag * reactance) / (r * r + reactance * reactance)
-
-
-Progress = Callable[[str, float], None]
 
 
 class Condition(NamedTuple):
@@ -177,15 +177,6 @@ class Terms:
     @cached_property
     def scales(self) -> Array:
         return np.array([each.scale for each in self.network.placements])
-
-    @cached_property
-    def reaches_stiff_bus(self) -> Array:
-        """For each branch: whether it joins its bus to a stiff one."""
-        grid = self.network.grid
-        each = grid.columns
-        in_series = np.array([branch.kind in SERIES_KINDS for branch in grid.branches], dtype=bool)
-        held_third = (each.third == GROUND) & (each.coupling != 0)
-        return in_series & ((each.start == GROUND) | (each.end == GROUND) | held_third)
 
     def name(self, term: int) -> str:
         branches = self.network.grid.branches

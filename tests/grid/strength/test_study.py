@@ -8,12 +8,12 @@ import pytest
 from pnpcert import read_scan
 from pnpcert.core.standard import stretches
 from pnpcert.grid.branches import GROUND, Branch, Grid, series
-from pnpcert.grid.model import Placement
-from pnpcert.grid.network_file import without_buses
+from pnpcert.grid.model import Placement, without_buses
 from pnpcert.grid.strength import outages, sizing
 from pnpcert.grid.strength.device_types import strengths_of
 from pnpcert.grid.strength.study import network_objective, study
 from pnpcert.grid.strength.terms import Terms
+from pnpcert.report.grid_sentences import worded_strength
 from tests.support.devices import SAMPLES, line, turned
 from tests.support.strength_trials import (
     FOLLOWERS,
@@ -38,7 +38,7 @@ TYPES = [JUDGE.of_scan(f"type {k}", each) for k, each in enumerate(DEVICES)]
 
 
 def certificate(network, **options):
-    return study(network, JUDGE, **{"seeks_cure": False, **options})
+    return worded_strength(study(network, JUDGE, **{"seeks_cure": False, **options}))
 
 
 def rl(start, end, x, rx=0.01):
@@ -136,14 +136,16 @@ def rebuilt_without(network, outage):
 
 
 @pytest.mark.parametrize(("seed", "follower"), [(2, 0.4), (3, 0.9)])
-def test_each_outage_has_the_margin_of_the_network_rebuilt_without_it(monkeypatch, seed, follower):
+def test_each_outage_has_the_headroom_of_the_network_rebuilt_without_it(
+    monkeypatch, seed, follower
+):
     network = mixed_network(seed, 12, follower)
     intact = certificate(network, outages=True)
     monkeypatch.setattr(outages, "ALL_EXACT_UP_TO", 0)
     monkeypatch.setattr(outages, "WORST_EXACT", 2)
     screened = {each.element: each for each in certificate(network, outages=True).outages}
-    margins = [each.margin for each in intact.outages]
-    assert margins == sorted(margins) and len(margins) == len(network.grid.elements) + 3
+    headrooms = [each.margin for each in intact.outages]
+    assert headrooms == sorted(headrooms) and len(headrooms) == len(network.grid.elements) + 3
     assert any(each.unsupplied for each in intact.outages)
     assert sum(each.exact for each in screened.values()) == 2
     for outage in intact.outages:
@@ -199,12 +201,12 @@ def test_the_cure_certifies_the_grid_and_a_tenth_less_does_not(excess, is_one_bu
     assert result.verdict == "not certified" and result.cure.type == "type 0"
     assert (len(result.cure.additions) == 1) == is_one_bus
 
-    def margin_with(share):
+    def headroom_with(share):
         additions = [(each.bus, share * each.mva) for each in result.cure.additions]
         return certificate(with_added(network, FORMER, *additions)).margin
 
-    assert margin_with(1) == pytest.approx(result.cure.margin, rel=1e-5)
-    assert margin_with(0.9) < sizing.TARGET * (1 - 1e-3) < margin_with(1) < 1.03
+    assert headroom_with(1) == pytest.approx(result.cure.margin, rel=1e-5)
+    assert headroom_with(0.9) < sizing.TARGET * (1 - 1e-3) < headroom_with(1) < 1.03
 
 
 def test_a_shortfall_that_no_few_formers_cure_is_said_to_be_so(monkeypatch):
@@ -224,7 +226,7 @@ def test_a_bus_behind_a_series_capacitor_alone_is_not_certified():
     assert (result.verdict, result.margin, result.weakest) == ("not certified", 0, ["1"])
 
 
-def test_the_objective_for_synthesis_is_close_to_the_proved_margin():
+def test_the_objective_for_synthesis_is_close_to_the_proved_headroom():
     network = mixed_network(5)
     objective, result = network_objective(network, STANDARD.rx), certificate(network)
     for k, (lo, hi, m) in enumerate(stretches(STANDARD)):

@@ -1,4 +1,4 @@
-"""Margins, inverses and islands, against dense linear algebra."""
+"""Headrooms, inverses and islands, against dense linear algebra."""
 
 import numpy as np
 import pytest
@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import ArpackNoConvergence
 
 from pnpcert.grid.strength import matrix as matrices
-from pnpcert.grid.strength.matrix import StrengthMatrix, proved_margin
+from pnpcert.grid.strength.matrix import StrengthMatrix, proved_headroom
 from pnpcert.grid.strength.outages import cut_off
 from tests.support.strength_trials import random_grid
 
@@ -27,23 +27,25 @@ def dense(incidence, strengths):
     return (incidence.toarray() * strengths) @ incidence.toarray().conj().T
 
 
-def dense_margin(incidence, strengths):
+def dense_headroom(incidence, strengths):
     gives, takes = (dense(incidence, np.maximum(sign * strengths, 0)) for sign in (1, -1))
     return 1 / eigh(takes, gives, eigvals_only=True)[-1]
 
 
 @pytest.mark.parametrize("buses", [4, 40, 200])
-def test_the_margin_is_just_below_the_generalised_eigenvalue(buses):
+def test_the_headroom_is_just_below_the_generalised_eigenvalue(buses):
     incidence, strengths = random_terms(buses)
-    truth = dense_margin(incidence, strengths)
-    assert truth * (1 - 3e-4) < proved_margin(StrengthMatrix(incidence), strengths).value < truth
+    truth = dense_headroom(incidence, strengths)
+    assert truth * (1 - 3e-4) < proved_headroom(StrengthMatrix(incidence), strengths).value < truth
 
 
 @pytest.mark.parametrize("answer", ["another eigenvalue", "none"])
-def test_a_solver_that_misses_the_extreme_eigenvalue_does_not_raise_the_margin(monkeypatch, answer):
+def test_a_solver_that_misses_the_extreme_eigenvalue_does_not_raise_the_headroom(
+    monkeypatch, answer
+):
     incidence, strengths = random_terms(200)
-    truth, matrix = dense_margin(incidence, strengths), StrengthMatrix(incidence)
-    weakest = np.abs(proved_margin(matrix, strengths).mode).argmax()
+    truth, matrix = dense_headroom(incidence, strengths), StrengthMatrix(incidence)
+    weakest = np.abs(proved_headroom(matrix, strengths).mode).argmax()
 
     def misses(*arguments, **options):
         if answer == "none":
@@ -51,7 +53,7 @@ def test_a_solver_that_misses_the_extreme_eigenvalue_does_not_raise_the_margin(m
         return np.array([0.2 / truth]), np.ones((200, 1))
 
     monkeypatch.setattr(matrices, "eigsh", misses)
-    value, mode = proved_margin(matrix, strengths)
+    value, mode = proved_headroom(matrix, strengths)
     assert truth * (1 - 3e-4) < value < truth and np.abs(mode).argmax() == weakest
 
 
@@ -60,7 +62,7 @@ def test_a_ring_with_nothing_to_ground_is_never_proved_whatever_its_rounding():
     rng = np.random.default_rng(0)
     for _ in range(40):
         strengths = 10 ** rng.uniform(-2, 4, 30)
-        assert proved_margin(ring, strengths).value == 0
+        assert proved_headroom(ring, strengths).value == 0
         assert ring.proved(strengths, np.r_[1e-4, np.zeros(29)]) is not None
 
 
@@ -74,7 +76,7 @@ def test_a_positive_diagonal_proves_nothing_by_itself():
 def test_a_singular_matrix_points_to_the_part_that_has_no_support():
     incidence = sparse.csc_array(np.array([[1.0, 1, 0], [0, -1, 1], [0, 0, -1]]))
     matrix = StrengthMatrix(incidence)
-    value, mode = proved_margin(matrix, np.array([1.0, -0.1, 2.0]))
+    value, mode = proved_headroom(matrix, np.array([1.0, -0.1, 2.0]))
     assert value == 0 and np.abs(mode[matrix.row_of]) == pytest.approx([0, 1, 1], abs=1e-6)
 
 
