@@ -228,7 +228,7 @@ def _filled(lower: sparse.csc_array) -> list[list[int]] | None:
 
 
 PRECISION = 1e-6
-"""A headroom is proved at this share below its eigenvalue, where the pivots are clearly positive."""
+"""A headroom is proved this share below its eigenvalue, where the pivots are clearly positive."""
 _DENSE_UP_TO = 130  # buses; the dense eigenvalue solver is the quicker one up to about here
 _LEAST_HEADROOM = 1e-9  # anything lower is reported as zero
 _SUPPORT = 1e-9  # of a bus's strength: enough to factorise a singular L+, too little to move it

@@ -61,7 +61,7 @@ class _LossScreen:
         self._inverse = SelectedInverse(matrix, rows, columns)
 
     def bounds(self, strengths: Array, highest: float) -> Array:
-        """For each element, a headroom that is left without it. The whole must hold at `highest`."""
+        """A headroom that is left without each element. The whole must hold at `highest`."""
         if not (strengths < 0).any():
             return np.where(self._reserve(strengths) > 0, math.inf, 0.0)
         levels = {highest * share for share in _LEVELS} | ({1.0} if highest > 1 else set())
