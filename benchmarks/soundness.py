@@ -10,8 +10,9 @@ from joblib import Parallel, delayed
 
 from pnpcert import Device, synthesize
 from pnpcert.certification.verdict import judge
+from pnpcert.core.numbers import bisected
 from pnpcert.models.droop import Droop
-from pnpcert.paper.region import boundary, stiff_source_limit
+from pnpcert.paper.region import stiff_source_limit
 from tests.support import field_trials, plant_trials, trials
 from tests.support.devices import THREE, device, droop
 
@@ -30,7 +31,7 @@ def _reach(ray: tuple[float, float]) -> str:
         lambda share, s=s: synthesize(scan(share), angle_spread_deg=s).verdict == "pass"
         for s in (0, 90)
     ]
-    shares = " | ".join(f"{boundary(test, 0.3, 1.1, 10):.1%}" for test in tests)
+    shares = " | ".join(f"{bisected(test, 0.3, 1.1, 10):.1%}" for test in tests)
     return f"| ({ray[0]:.1%}, {ray[1]:.2%}) | {limit:.3f} | {shares} |"
 
 

@@ -140,7 +140,7 @@ def main() -> None:
         def with_breaks(device: pnpcert.Device, compiled: bool = True) -> Work:
             def work() -> None:
                 if not compiled:
-                    cone_program._compiled.cache_clear()
+                    cone_program.compiled_program.cache_clear()
                 assert pnpcert.synthesize(device, breaks_hz=[], angle_spread_deg=0).standard
 
             return partial(in_process, work)

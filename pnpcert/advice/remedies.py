@@ -12,6 +12,7 @@ from pnpcert.certification.margin_curve import sample_margins
 from pnpcert.certification.verdict import judge
 from pnpcert.core.errors import PnpcertError
 from pnpcert.core.matrices import EYE, Array, inverse, line_impedance, norm
+from pnpcert.core.numbers import bisected, rounded
 from pnpcert.core.spectrum import Device, Spectrum
 from pnpcert.core.standard import Standard
 from pnpcert.criterion.eigenloci import Crossing, axis_crossings, eigenloci, onsets
@@ -105,17 +106,12 @@ def least_passing(remedy: Remedy, standard: Standard, lo: float, hi: float) -> f
     if not lo < hi:
         return None
     steps = np.geomspace(lo, hi, math.ceil(16 * math.log10(hi / lo)) + 1)
-    amounts = [amount for step in steps if (amount := float(f"{step:.3g}")) <= hi]
+    amounts = [amount for step in steps if (amount := rounded(step, 3)) <= hi]
     first = next((k for k, amount in enumerate(amounts) if passes(amount)), None)
     if first is None:
         return None
-    bad, good = amounts[first - 1] if first else 0.0, amounts[first]
-    for _ in range(12):
-        middle = float(f"{(bad + good) / 2:.3g}")
-        if middle in (bad, good):
-            break
-        bad, good = (bad, middle) if passes(middle) else (middle, good)
-    return good
+    bad = amounts[first - 1] if first else 0.0
+    return bisected(passes, amounts[first], bad, 12, lambda a, b: rounded((a + b) / 2, 3))
 
 
 def _size(y: Array) -> Array:

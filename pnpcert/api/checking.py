@@ -1,7 +1,7 @@
 """Judge devices against a standard."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
@@ -13,11 +13,9 @@ from pnpcert.core.files import PathLike
 from pnpcert.core.reading import ReadOptions
 from pnpcert.core.spectrum import Device, Spectrum
 from pnpcert.core.standard import Standard
-from pnpcert.core.workers import one_thread
+from pnpcert.core.workers import Progress, one_thread
 from pnpcert.documents import load
 from pnpcert.report.sentences import worded_certificate
-
-Progress = Callable[[str, float], None]
 
 _MOST_WORKERS = 4
 PARALLEL_FROM = 32

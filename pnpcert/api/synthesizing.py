@@ -30,7 +30,14 @@ from pnpcert.core.files import PathLike
 from pnpcert.core.findings import Finding, about, outcome
 from pnpcert.core.matrices import Array, is_identity
 from pnpcert.core.reading import ReadOptions
-from pnpcert.core.spectrum import Device, Spectrum, distinct_names, sampled, shared_band
+from pnpcert.core.spectrum import (
+    Device,
+    Spectrum,
+    distinct_names,
+    require_same_nominal,
+    sampled,
+    shared_band,
+)
 from pnpcert.core.standard import (
     Segment,
     Standard,
@@ -39,6 +46,7 @@ from pnpcert.core.standard import (
     strength_faults,
     stretches,
 )
+from pnpcert.core.workers import Progress, silent
 from pnpcert.documents import Loaded, load, standard_bytes
 from pnpcert.estimation.stiff_source import StiffSource, stiff_source
 from pnpcert.report.sentences import worded_certificate
@@ -47,13 +55,12 @@ from pnpcert.synthesis.followers import NetworkMargin, lowest_scr
 from pnpcert.synthesis.inequalities import Inequalities, Request
 from pnpcert.synthesis.refusal import Refusal, explained, not_passive
 from pnpcert.synthesis.search import candidates
-from pnpcert.synthesis.segmenting import Progress, silent
 
 if TYPE_CHECKING:
     from pnpcert.grid.model import Network
     from pnpcert.synthesis.followers import NetworkMargin
     from pnpcert.synthesis.inequalities import Request
-    from pnpcert.synthesis.segmenting import Progress
+
 
 DEFAULT_RX = (0.02, 1.0)
 
@@ -136,11 +143,8 @@ def network_margin(
 
     if request.min_scr is None:
         raise PnpcertError("--network needs --min-scr: give the most that a device may require")
-    if abs(network.grid.f0_hz - request.f0_hz) > 1e-6 * request.f0_hz:
-        raise PnpcertError(
-            f"{path}: its nominal frequency is {network.grid.f0_hz:g} Hz, and the standard's is "
-            f"{request.f0_hz:g} Hz: use a network and scans of one and the same grid"
-        )
+    remedy = "use a network and scans of one and the same grid"
+    require_same_nominal(network.grid.f0_hz, request.f0_hz, str(path), "the standard's", remedy)
     objective = network_objective(network, request.rx)
 
     def margin(m: Array, lo_hz: float, hi_hz: float, strengths: Array) -> float:
@@ -523,7 +527,7 @@ def synthesize(
     revision: int | None = None,
     options: ReadOptions | None = None,
     scan_error: float = 0.0,
-    progress: "Progress | None" = None,
+    progress: Progress | None = None,
 ) -> Synthesis:
     """Find a standard that every type passes, or the reason why there is none.
 
@@ -556,8 +560,6 @@ def synthesize(
     Raises:
         PnpcertError: An input cannot be read, or the options do not fit together.
     """
-    from pnpcert.synthesis.segmenting import silent
-
     require_share(scan_error)
     if faults := issue_faults(issuer, revision):
         raise PnpcertError("; ".join(faults))

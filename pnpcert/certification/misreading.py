@@ -22,6 +22,7 @@ from pnpcert.core.matrices import (
     least,
     rotation,
 )
+from pnpcert.core.numbers import rounded
 from pnpcert.core.spectrum import Device, Spectrum, thinned
 from pnpcert.core.standard import Standard, stretches
 
@@ -154,7 +155,7 @@ def is_stiff_on_q(f0_hz: float, hz: Array, y: Array) -> bool:
 
 
 def _is_round(value: float) -> bool:
-    return math.isclose(value, float(f"{value:.2g}"), rel_tol=_ROUND)
+    return math.isclose(value, rounded(value), rel_tol=_ROUND)
 
 
 def _middle(values: Array) -> float:

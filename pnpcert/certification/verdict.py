@@ -1,6 +1,6 @@
 """From a device and a standard to its verdict, and from verdicts to a certificate."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
@@ -30,8 +30,9 @@ from pnpcert.core.errors import PnpcertError
 from pnpcert.core.findings import Finding, about, outcome
 from pnpcert.core.matrices import Array, line_impedance
 from pnpcert.core.reading import Convention
-from pnpcert.core.spectrum import Device, Spectrum
+from pnpcert.core.spectrum import Device, Spectrum, require_same_nominal
 from pnpcert.core.standard import Standard, stretches
+from pnpcert.core.workers import Progress
 from pnpcert.criterion.eigenloci import axis_crossings, eigenloci
 from pnpcert.criterion.margin import nonpassive_bands
 from pnpcert.estimation.scan_fit import left_out
@@ -141,7 +142,7 @@ def judge_point(
     scan_error: float,
     skew_s: float,
     label: str,
-    progress: Callable[[str, float], None],
+    progress: Progress,
     may_declare: bool = True,
 ) -> tuple[PointResult, MarginCurve, list[Finding]]:
     progress("testing the band", 0.0)
@@ -155,7 +156,7 @@ def judge_point(
     verdict, rescan, reach = outcome(found), [], None
     if point.model is None:
         found += diagnostics.outside_the_band(point, standard) + diagnostics.set_aside(point, alone)
-        if verdict == "inconclusive":
+        if verdict == "inconclusive" or (verdict == "fail" and curve.spans.blind[curve.span].any()):
             rescan = rescan_frequencies(curve, point, standard, alone)
     elif verdict == "pass" and not (scan_error or skew_s or standard.min_scr):
         progress("following the model beyond the band", 0.5)
@@ -196,7 +197,7 @@ def judge(
     standard: Standard,
     scan_error: float = 0.0,
     skew_s: float = 0.0,
-    progress: Callable[[str, float], None] | None = None,
+    progress: Progress | None = None,
 ) -> DeviceResult:
     """A type passes only if all of its operating points do."""
     require_nominal(device, standard.f0_hz)
@@ -289,11 +290,8 @@ def certify(
 
 
 def require_nominal(device: Device, f0_hz: float, whose: str = "the standard's") -> None:
-    if device.f0_hz is not None and abs(device.f0_hz - f0_hz) > 1e-6 * f0_hz:
-        raise PnpcertError(
-            f"{device.source}: its nominal frequency is {device.f0_hz:g} Hz, and {whose} is "
-            f"{f0_hz:g} Hz: use a standard and scans made for one and the same grid"
-        )
+    remedy = "use a standard and scans made for one and the same grid"
+    require_same_nominal(device.f0_hz, f0_hz, device.source, whose, remedy)
 
 
 def require_per_unit(device: Device, standard: Standard) -> None:

@@ -11,11 +11,12 @@ def rounded(value: float, digits: int = 2) -> float:
 
 
 def rounded_down(value: float, digits: int = 2) -> float:
-    return float(Context(digits, ROUND_FLOOR).create_decimal(repr(float(value))))
+    """To so many significant digits. The last bits of a float, which are noise, do not count."""
+    return float(Context(digits, ROUND_FLOOR).create_decimal(f"{value:.13g}"))
 
 
 def rounded_up(value: float, digits: int = 2) -> float:
-    return float(Context(digits, ROUND_CEILING).create_decimal(repr(float(value))))
+    return float(Context(digits, ROUND_CEILING).create_decimal(f"{value:.13g}"))
 
 
 def halfway(first: float, second: float) -> float:

@@ -1,15 +1,10 @@
-"""Work on several cores or on a cluster, and one thread for small matrices.
-
-Threads only slow them down, tenfold where worker processes already fill the cores, and the last
-digits of a result depend on how many there were.
-"""
+"""Work on several cores or on a cluster, and one thread for small matrices."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import cache
 from typing import Any, TypeVar
 
-from joblib import Parallel, delayed, parallel_config
 from threadpoolctl import ThreadpoolController, threadpool_limits
 
 from pnpcert.core.errors import PnpcertError
@@ -28,16 +23,18 @@ def _controller() -> Any:
 
 
 def one_thread() -> AbstractContextManager[Any]:
+    """Threads only slow small matrices down, tenfold where worker processes fill the cores."""
     return _controller().limit(limits=1, user_api="blas")
 
 
 T = TypeVar("T")
-Progress = Callable[[str, float], None]
 
 
 @contextmanager
 def workers(jobs: int | None = None, dask: str | None = None) -> Iterator[None]:
     """Run the sweeps inside on `jobs` processes, or on the Dask scheduler at an address."""
+    from joblib import parallel_config  # too slow an import for `check`
+
     with ExitStack() as stack:
         if dask is None:
             stack.enter_context(parallel_config(n_jobs=jobs or -1))
@@ -51,6 +48,8 @@ def sweep(
     task: Callable[[Any], T], items: Sequence[Any], stage: str, progress: Progress | None = None
 ) -> list[T]:
     """The results of a task on each item, in order."""
+    from joblib import Parallel, delayed
+
     results = []
     calls = (delayed(_on_one_thread)(task, item) for item in items)
     for result in Parallel(return_as="generator")(calls):

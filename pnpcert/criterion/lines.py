@@ -12,6 +12,7 @@ import numpy as np
 from pnpcert.core.bands import Band
 from pnpcert.core.errors import PnpcertError
 from pnpcert.core.matrices import EYE, Array, adjoint, line_impedance, unit
+from pnpcert.core.numbers import bisected
 from pnpcert.core.standard import Standard, stretches
 from pnpcert.criterion.margin import ROUNDING, margin
 
@@ -71,13 +72,10 @@ def supported_rx(standard: Standard) -> Band | None:
     inside = max(trials, key=worst)
     if worst(inside) <= ROUNDING:
         return None
-    ends = []
-    for outside in (0.0, math.pi / 2):
-        good = inside
-        for _ in range(40):
-            middle = (good + outside) / 2
-            good, outside = (middle, outside) if worst(middle) > ROUNDING else (good, middle)
-        ends.append(math.tan(good))
+    ends = [
+        math.tan(bisected(lambda angle: worst(angle) > ROUNDING, inside, outside, 40))
+        for outside in (0.0, math.pi / 2)
+    ]
     return round(ends[0], 8), ends[1] if ends[1] < 1e8 else math.inf
 
 

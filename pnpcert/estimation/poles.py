@@ -17,12 +17,13 @@ from pnpcert.estimation.rational import Rational
 def spacing_at(hz: Array, poles: Array) -> Array:
     """The distance between the two samples beside each pole; zero beyond the scan.
 
-    A resonance within one step below the first sample counts as among the samples.
+    A resonance within one step of either end counts as among the samples.
     """
     steps = np.diff(hz)
     spacing = np.concatenate([[0], steps, [0]])[np.searchsorted(hz, poles.imag)]
     is_just_below = (poles.imag > max(hz[0] - steps[0], 0)) & (poles.imag <= hz[0])
-    return np.where(is_just_below, steps[0], spacing)
+    is_just_above = (poles.imag > hz[-1]) & (poles.imag < hz[-1] + steps[-1])
+    return np.select([is_just_below, is_just_above], [steps[0], steps[-1]], spacing)
 
 
 def is_narrow(model: Rational) -> Array:
@@ -129,8 +130,9 @@ def _is_missed_outside(model: Rational, simpler: Rational, inside: Array) -> boo
 
 
 def _is_far_off(model: Rational, sample: Array) -> bool:
-    """Whether one sample is beyond the noise. At an end, even a small miss may be all of a mode."""
-    usual = 0.0 if sample[[0, -1]].any() else thresholds.OUTLIER * growth.usual_noise(model)
+    """Whether one sample is beyond the noise. At an end, a smaller miss may be all of a mode."""
+    times = thresholds.CONTRAST if sample[[0, -1]].any() else thresholds.OUTLIER
+    usual = times * growth.usual_noise(model)
     rough = thresholds.CONTRAST * growth.roughness(model)[sample].max()
     return bool(model.miss[sample].max() > max(usual, rough, thresholds.NEGLIGIBLE_ERROR))
 

@@ -1,9 +1,9 @@
 """The one estimate of a scan: a rational model, and the nearest model that could be certified.
 
 The *free* model has its poles wherever the samples put them, but for those that only chase the
-scan's flaws. What it leaves unexplained is error at that frequency. A model is *tame* if its poles
-are stable and the samples resolve each narrow one. Where the free model is not, the distance to
-the nearest tame model is the further error that the scan must have if the device is stable alone.
+scan's flaws. What it leaves unexplained is error at that frequency. The *stable* model is the
+nearest one whose poles are all stable, and resolved by the samples. The distance between the two is
+the further error that the scan must have if the device is stable alone.
 """
 
 from collections.abc import Iterator
@@ -30,7 +30,7 @@ class ScanFit:
 
     scale: float
     free: Rational
-    tame: Rational
+    stable_model: Rational
     kept: Array
     """False at each lone bad sample, which has no say in the models."""
     rippled: Array
@@ -38,7 +38,7 @@ class ScanFit:
     has_room: bool
     """False if the model stopped growing for want of samples."""
     needed: Array
-    """The scan error that the tame model needs, where it exceeds the free model's misfit, the
+    """The scan error that the stable model needs, where it exceeds the free model's misfit, the
     sample's known error and what is negligible; else zero."""
 
     @property
@@ -52,17 +52,17 @@ class ScanFit:
         return growth.is_white(_mended(self.free, self.kept)) & ~self.rippled & ~beside_a_glitch
 
     def is_settled(self, scan_error: float) -> bool:
-        """Whether the tame model is within a declared error."""
+        """Whether the stable model is within a declared error."""
         return self.needed_error <= scan_error
 
     def model(self, scan_error: float) -> Rational:
         """The model that stands for the device."""
-        return self.tame if self.is_settled(scan_error) else self.free
+        return self.stable_model if self.is_settled(scan_error) else self.free
 
     @property
     def least_error(self) -> Array:
         """How far off the scan must be, if its device is stable alone."""
-        # A better stable model than the tame one is worth its search only if much is at stake.
+        # A better stable model than that is worth its search only if much is at stake.
         return self.stable_miss if self.needed_error > thresholds.FAINT_MODE else self.needed
 
     @cached_property
@@ -77,7 +77,9 @@ class ScanFit:
             larger = islice(growth.grown(first, growth.stable, False), 1, thresholds.PATIENCE + 1)
             most = max(is_narrow(first).sum(), is_narrow(self.free).sum())
             models = [first, *(each for each in larger if is_narrow(each).sum() <= most)]
-        misses = (distances(each.misfit - self.free.misfit) for each in [self.tame, *models])
+        misses = (
+            distances(each.misfit - self.free.misfit) for each in [self.stable_model, *models]
+        )
         return min(misses, key=lambda miss: miss @ miss)
 
 
@@ -115,7 +117,7 @@ def _is_unfounded(model: Rational, free: Rational) -> Array:
     return is_unresolved(model) | (is_narrow(model) & beside.any(axis=1))
 
 
-def _is_tame(model: Rational, free: Rational) -> bool:
+def _is_certifiable(model: Rational, free: Rational) -> bool:
     return not ((model.poles.real > 0).any() or _is_unfounded(model, free).any())
 
 
@@ -128,7 +130,7 @@ def _fitted(point: Spectrum) -> ScanFit:
     free, kept, rippled = without_flaws(largest)
     is_met = bool(free.miss[kept].max() < thresholds.NEGLIGIBLE_ERROR)
     has_room = is_met or growth.has_room(largest)
-    if _is_tame(free, free):
+    if _is_certifiable(free, free):
         return ScanFit(scale, free, free, kept, rippled, has_room, np.zeros(len(size)))
 
     # What the free model leaves is no evidence for either model.
@@ -149,21 +151,21 @@ def _fitted(point: Spectrum) -> ScanFit:
         return counts * np.minimum(miss, model.miss)
 
     misses: dict[Rational, float] = {}
-    for model in _tame_models(free):
+    for model in _stable_models(free):
         misses[model] = float(needed(model).max())
         if not misses[model]:
             break
-    tame = simplest_of_the_nearest(misses)
-    return ScanFit(scale, free, tame, kept, rippled, has_room, needed(tame))
+    nearest = simplest_of_the_nearest(misses)
+    return ScanFit(scale, free, nearest, kept, rippled, has_room, needed(nearest))
 
 
-def _tame_models(free: Rational) -> Iterator[Rational]:
+def _stable_models(free: Rational) -> Iterator[Rational]:
     """The likeliest first. One of a higher order could imitate a weak unstable pole."""
-    yield _tamed(free, free)
+    yield _made_stable(free, free)
     even = _evenly_weighed(free)
-    yield _tamed(even, free)
+    yield _made_stable(even, free)
     for model in growth.grown(even.with_poles(_NO_POLES), growth.stable, False, free.order):
-        if _is_tame(model, free):
+        if _is_certifiable(model, free):
             yield model
 
 
@@ -187,9 +189,9 @@ def _mended(model: Rational, kept: Array) -> Rational:
     return Rational(model.samples._replace(values=values), model.weights, model.poles)
 
 
-def _tamed(model: Rational, free: Rational) -> Rational:
+def _made_stable(model: Rational, free: Rational) -> Rational:
     """The nearest model with its unstable poles mirrored, and its unfounded ones left out."""
-    while not _is_tame(model, free):
+    while not _is_certifiable(model, free):
         unstable = (model.poles.real > 0).any()
         poles = growth.stable(model.poles) if unstable else model.poles[~_is_unfounded(model, free)]
         model = growth.settled(model.with_poles(poles), growth.stable)

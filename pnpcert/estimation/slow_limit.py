@@ -28,9 +28,9 @@ def slow_limit(point: Spectrum, rx: float, f0_hz: float, below_hz: float | None 
     if point.model is not None:
         y = point.model.admittance(hz)
     elif (fit := fit_of(point)) is not None and (
-        fit.tame.standard_error(hz) <= trusted * norm(as_matrices(fit.tame.at(hz)))
+        fit.stable_model.standard_error(hz) <= trusted * norm(as_matrices(fit.stable_model.at(hz)))
     ).all():
-        y = as_matrices(fit.tame.at(hz)) * fit.scale
+        y = as_matrices(fit.stable_model.at(hz)) * fit.scale
     else:
         first = eigenloci(line_impedance(rx, point.frequency_hz[:1] / f0_hz) @ point.admittance[:1])
         leaning = np.abs(first[first.real < 0])

@@ -12,9 +12,11 @@ import numpy as np
 from msgspec.structs import replace
 
 from pnpcert.core.matrices import Array
+from pnpcert.core.numbers import rounded_up
 from pnpcert.core.spectrum import Spectrum
 from pnpcert.core.statespace import StateSpace
 from pnpcert.estimation import growth, poles, thresholds
+from pnpcert.estimation.rational import distances
 from pnpcert.estimation.scan_fit import ScanFit, fit_of
 
 Ground = Literal["eigenvalues", "declared", "scanner", "shape"]
@@ -79,7 +81,7 @@ def stiff_source(point: Spectrum, scan_error: float = 0.0, top_hz: float = math.
         "assumed",
         "scan",
         *_mode(_suggested(fit, scan_error)),
-        settling_scan_error=_rounded_up(fit.needed_error) if rests_on_error else None,
+        settling_scan_error=_to_declare(fit) if rests_on_error else None,
         ground=ground,
     )
 
@@ -87,7 +89,7 @@ def stiff_source(point: Spectrum, scan_error: float = 0.0, top_hz: float = math.
 def is_plainly_unstable(fit: ScanFit, known_error: Array) -> bool:
     """Whether a well sampled unstable pole stands out of a clean scan by more than any error."""
     pole = _evident_pole(fit, thresholds.PLAUSIBLE_ERROR)
-    if pole is None or not _is_well_sampled(fit.free.hz, pole):
+    if pole is None or not _is_well_sampled(fit.free.hz, pole) or _is_a_step(fit):
         return False
     beyond = np.maximum(fit.stable_miss - known_error, 0)
     if not poles.is_sharp(np.array(pole)) and beyond.max() <= thresholds.SMOOTH_ERROR:
@@ -101,23 +103,41 @@ def is_plainly_unstable(fit: ScanFit, known_error: Array) -> bool:
 def _objection(fit: ScanFit, error: Array, scan_error: float) -> StiffSource | None:
     """What stands against the device on any ground."""
     pole = _evident_pole(fit, thresholds.FAINT_MODE)
-    if pole is None:
+    if pole is None or _is_a_step(fit):
         return None
     if is_plainly_unstable(fit, error + scan_error):
         return StiffSource("unstable", "scan", *_mode(pole))
     if is_plainly_unstable(fit, error):
         return _doubt("weak", pole)
     free, noise = fit.free, growth.local_noise(fit.free)
-    if not poles.is_sharp(np.array(pole)) or pole.imag > free.hz[-1]:
+    if pole.imag > free.hz[-1] or pole.real > free.hz[-1]:
         return None
-    # Between sparse samples a stable model can imitate even a large mode, whose side they do fix.
-    if noise[np.abs(free.hz - pole.imag).argmin()] <= thresholds.CLEAN_ERROR and _large_resonance(
-        fit, (free.poles == pole) & poles.has_known_side(free)
-    ):
-        return _doubt("slow" if abs(pole) < free.hz[1] else "sparse", pole)
+    # Where the samples are sparse or end, a stable model can imitate even a large mode.
+    index, rings = int(np.argmax(free.poles == pole)), bool(poles.is_sharp(np.array(pole)))
+    least = thresholds.PLAUSIBLE_ERROR if rings else thresholds.SMOOTH_ERROR
+    is_large = free.share_of(index).max() > least and (rings or fit.needed_error > least)
+    is_clean = noise[np.abs(free.hz - abs(pole)).argmin()] <= thresholds.CLEAN_ERROR
+    if is_large and is_clean and poles.has_known_side(free)[index]:
+        is_slow = pole.imag < free.hz[1] and abs(pole) < 2 * free.hz[1]
+        return _doubt("slow", pole) if is_slow else _sparse(pole)
+    if not rings:
+        return None
     beyond = fit.stable_miss - error - scan_error
     is_faint = (beyond > np.maximum(thresholds.CLEAN * noise, thresholds.FAINT_MODE)).any()
     return _doubt("weak", pole, fit) if is_faint and _is_well_sampled(free.hz, pole) else None
+
+
+def _is_a_step(fit: ScanFit) -> bool:
+    """Whether the stable model's miss is a jump between two samples, as at the seam of two sweeps.
+
+    No mode does that. Even the narrowest moves the next samples by a third as much.
+    """
+    jumps = distances(np.diff(fit.stable_model.misfit))
+    k = int(jumps.argmax())
+    beside = np.delete(jumps[max(k - 2, 0) : k + 3], min(k, 2)).max()
+    # A large mode's peak dwarfs the samples beside it, and so hides their own jumps.
+    is_modest = 0 < k < len(jumps) - 1 and jumps[k] <= thresholds.MOST_NOISE
+    return is_modest and jumps[k] > max(thresholds.OUTLIER * beside, fit.needed_error / 2)
 
 
 def _doubt_of_shape(fit: ScanFit, known: Array, top_hz: float) -> StiffSource | None:
@@ -141,7 +161,7 @@ def _doubt_of_shape(fit: ScanFit, known: Array, top_hz: float) -> StiffSource | 
 
 
 def _doubt_of_poles(fit: ScanFit, missed: Array, top_hz: float) -> StiffSource | None:
-    """For a scan that the tame model misses at some samples: which poles it lacks."""
+    """For a scan that the stable model misses at some samples: which poles it lacks."""
     free = fit.free
     is_evident = missed & _is_clean(fit, fit.needed)
     if not (is_evident | (missed & (free.hz <= top_hz))).any():
@@ -152,7 +172,7 @@ def _doubt_of_poles(fit: ScanFit, missed: Array, top_hz: float) -> StiffSource |
     pole = _evident_pole(fit, 0.0, must_be_known=bool(suspect.any()))
     if pole is not None and (pole.imag <= top_hz or is_evident.any()):
         if fit.needed_error > thresholds.PLAUSIBLE_ERROR and not _is_well_sampled(free.hz, pole):
-            return StiffSource("unresolved", "scan", 2 * np.pi * pole.real, abs(pole), "sparse")
+            return _sparse(pole)
         if abs(pole) < free.hz[1] and pole.imag:
             return _doubt("slow", pole)
         if 2 * pole.real >= poles.spacing_at(free.hz, np.array([pole]))[0]:
@@ -168,8 +188,18 @@ def _doubt(
     doubt: AloneDoubt, pole: complex | None = None, fit: ScanFit | None = None
 ) -> StiffSource:
     """With the fit, it names the declared error that would settle it, if scans have as much."""
-    needed = fit.needed_error if fit and fit.needed_error < thresholds.SMOOTH_ERROR else None
-    return StiffSource("unresolved", "scan", *_mode(pole), doubt, needed and _rounded_up(needed))
+    needed = _to_declare(fit) if fit and fit.needed_error < thresholds.SMOOTH_ERROR else None
+    return StiffSource("unresolved", "scan", *_mode(pole), doubt, needed)
+
+
+def _sparse(pole: complex) -> StiffSource:
+    """Its frequency is that at which the pole shows most, which for a real one is its corner."""
+    return StiffSource("unresolved", "scan", 2 * np.pi * pole.real, abs(pole), "sparse")
+
+
+def _to_declare(fit: ScanFit) -> float:
+    """The error that settles it, with room for the rounding of a printed percentage."""
+    return rounded_up(fit.needed_error * (1 + 1e-9))
 
 
 def _mode(pole: complex | None) -> tuple[float | None, float | None]:
@@ -213,7 +243,7 @@ def _pole_beyond(fit: ScanFit) -> complex | None:
     """A resonance above a clean scan, whose flank is enough to show that it is unstable."""
     free = fit.free
     above = (free.poles.imag > free.hz[-1]) & (free.poles.real > 0) & poles.is_sharp(free.poles)
-    if not above.any() or not growth.is_better(free, fit.tame):
+    if not above.any() or not growth.is_better(free, fit.stable_model):
         return None
     if growth.local_noise(free)[-1] > thresholds.CLEAN_ERROR:
         return None
@@ -223,10 +253,16 @@ def _pole_beyond(fit: ScanFit) -> complex | None:
 def _suggested(fit: ScanFit, scan_error: float) -> complex | None:
     """An unstable mode for which there is evidence, though too little to block a pass."""
     free = fit.free
-    if not (unstable := free.poles.real > 0).any():
+    # A pole far above the scan only stands for a delay between its channels.
+    unstable = (free.poles.real > 0) & (np.abs(free.poles) < 2 * free.hz[-1])
+    if not unstable.any() or (fit.needed_error and _is_a_step(fit)):
         return None
-    strong = _large_resonance(fit, unstable & poles.has_known_side(free)) or _slow_pole(fit)
-    return strong if strong and strong.real > 0 else _evident_pole(fit, scan_error, True)
+    is_shown = poles.has_known_side(free) | (poles.is_narrow(free) & bool(fit.needed_error))
+    large = _large_resonance(fit, unstable & is_shown) or _slow_pole(fit)
+    if large and large.real > 0:
+        return large
+    pole = _evident_pole(fit, max(scan_error, thresholds.FAINT_MODE), must_be_known=True)
+    return pole if pole and pole in free.poles[unstable] else None
 
 
 def _unexplained(fit: ScanFit, known: Array) -> Array:
@@ -250,12 +286,6 @@ def _is_well_sampled(hz: Array, pole: complex) -> bool:
     above = np.searchsorted(hz[1:-1], size) + 1
     within = hz[0] - pole.real <= size <= hz[-1] + pole.real
     return bool(within and hz[above] - hz[above - 1] <= thresholds.WIDEST_SPAN * size)
-
-
-def _rounded_up(share: float) -> float:
-    """To two digits, so that declaring the printed figure is enough."""
-    unit = 10.0 ** (np.floor(np.log10(share)) - 1)
-    return float(f"{np.floor(share / unit + 1) * unit:.2g}")
 
 
 def _from_eigenvalues(model: StateSpace) -> StiffSource:

@@ -11,6 +11,7 @@ import numpy as np
 from pnpcert.core.errors import PnpcertError
 from pnpcert.core.matrices import Array
 from pnpcert.core.statespace import StateSpace
+from pnpcert.core.workers import Progress
 
 
 @dataclass(frozen=True)
@@ -125,7 +126,7 @@ def scan_in_time(
     hz: Array,
     noise: float = 0.0,
     seed: int = 0,
-    progress: Callable[[str, float], None] | None = None,
+    progress: Progress | None = None,
 ) -> Array:
     """The admittance from one run for each frequency and axis, all integrated side by side.
 

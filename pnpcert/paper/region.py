@@ -9,6 +9,7 @@ import numpy as np
 from pnpcert.certification.certificate import Record
 from pnpcert.certification.margin_curve import sampled_margin_curve
 from pnpcert.core.errors import PnpcertError
+from pnpcert.core.numbers import bisected
 from pnpcert.core.spectrum import Device, Spectrum, sampled
 from pnpcert.core.standard import Standard
 from pnpcert.core.workers import Progress, sweep
@@ -84,7 +85,7 @@ def stiff_source_limit(base: Droop, direction: Sequence[float]) -> float:
         factor *= 1.5
         if factor * max(direction) > _LARGEST_DROOP:
             return factor
-    return boundary(stable, factor, 1.5 * factor, 16)
+    return bisected(stable, factor, 1.5 * factor, 16)
 
 
 def _ray(plane: Plane, direction: Sequence[float]) -> list[tuple[float, float]]:
@@ -114,7 +115,7 @@ def _ray(plane: Plane, direction: Sequence[float]) -> list[tuple[float, float]]:
         top = 1.25 * limit
         while never_unstable(top) and top * max(direction) < _LARGEST_DROOP:
             top *= 1.5
-        extents.append((0.0, boundary(never_unstable, 0.0, top, 8)))
+        extents.append((0.0, bisected(never_unstable, 0.0, top, 8)))
     return extents
 
 
@@ -125,18 +126,11 @@ def _extent(inside: Callable[[float], bool], limit: float, steps: int) -> tuple[
     if True not in known:
         return 0.0, 0.0
     first, halvings = known.index(True), int(np.ceil(np.log2(128 / steps)))
-    outer = boundary(inside, factors[first], factors[first - 1] if first else limit, halvings)
+    outer = bisected(inside, factors[first], factors[first - 1] if first else limit, halvings)
     if False not in known[first:]:
         return 0.0, outer
     last = known.index(False, first)
-    return boundary(inside, factors[last - 1], factors[last], halvings), outer
-
-
-def boundary(inside: Callable[[float], bool], good: float, bad: float, halvings: int) -> float:
-    for _ in range(halvings):
-        middle = (good + bad) / 2
-        good, bad = (middle, bad) if inside(middle) else (good, middle)
-    return float(good)
+    return bisected(inside, factors[last - 1], factors[last], halvings), outer
 
 
 def _at(base: Droop, direction: Sequence[float], factor: float) -> Droop:

@@ -214,7 +214,7 @@ def _of_the_unit(finding: Finding) -> str | None:
         case f.SuggestedMode(hz, growth, ground):
             reason = "That is overruled only because the unit is said to have settled on one."
             if ground == "shape":
-                reason = "The scan is too rough there for that to block a pass."
+                reason = "The evidence is too slight to block a pass."
             return f"The scan suggests {_mode(hz, growth)} that grows on a stiff source. {reason}"
         case f.RestsOnDeclaredError(share):
             return (

@@ -6,7 +6,7 @@ from importlib import import_module
 from msgspec.structs import replace
 
 from pnpcert.certification.certificate import Certificate, DeviceResult, SynthesisRecord
-from pnpcert.certification.findings import NoStandardToMeet, Violates
+from pnpcert.certification.findings import OF_A_POINT, NoStandardToMeet, Violates
 from pnpcert.core.findings import Finding, Level
 
 # Each is imported when it is first needed, so that `check` loads no words about grids.
@@ -51,6 +51,7 @@ def worded_certificate(certificate: Certificate) -> Certificate:
 
 
 def _worded_device(result: DeviceResult) -> DeviceResult:
+    whole_device_first = sorted(result.findings, key=lambda each: isinstance(each, OF_A_POINT))
     points = []
     for point in result.points:
         own = [replace(each, subject=None) for each in result.findings_at(point)]
@@ -59,7 +60,7 @@ def _worded_device(result: DeviceResult) -> DeviceResult:
         result,
         points=points,
         notes=sentences(device_notes(result)),
-        warnings=sentences(result.findings, "warning"),
+        warnings=sentences(whole_device_first, "warning"),
         hints=sentences(result.findings, "hint"),
     )
 

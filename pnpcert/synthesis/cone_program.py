@@ -36,7 +36,7 @@ def best_multiplier(basis: Array, rows: Array, offsets: Array) -> tuple[Array, f
         size *= 2
     padded = np.arange(size) % len(rows)
     with _LOCK:
-        problem, x, t, a, b = _compiled(len(basis), size)
+        problem, x, t, a, b = compiled_program(len(basis), size)
         a.value = rows[padded].reshape(4 * size, -1)
         b.value = offsets[padded].ravel()
         if not solved(problem):
@@ -80,7 +80,7 @@ def within_unit_norm(basis: Array, x: Any) -> list[Any]:
 
 
 @cache
-def _compiled(unknowns: int, size: int) -> tuple[Any, ...]:
+def compiled_program(unknowns: int, size: int) -> tuple[Any, ...]:
     x, t = cp.Variable(unknowns), cp.Variable()
     a, b = cp.Parameter((4 * size, unknowns)), cp.Parameter(4 * size)
     bound = within_unit_norm(GENERAL if unknowns == len(GENERAL) else ISOTROPIC, x)

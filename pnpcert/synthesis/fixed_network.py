@@ -13,9 +13,10 @@ from pnpcert.core.bands import Band
 from pnpcert.core.matrices import Array, adjoint, norm
 from pnpcert.core.spectrum import thinned
 from pnpcert.core.statespace import around
+from pnpcert.core.workers import Progress
 from pnpcert.synthesis.cone_program import GENERAL, above, solved, within_unit_norm
 from pnpcert.synthesis.inequalities import FEASIBLE, Inequalities
-from pnpcert.synthesis.segmenting import Progress, share_done
+from pnpcert.synthesis.segmenting import share_done
 
 _PROBES = 120
 _NARROWEST = 1e-3

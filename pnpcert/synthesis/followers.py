@@ -22,14 +22,16 @@ from scipy.optimize import minimize
 
 from pnpcert.core.bands import Band
 from pnpcert.core.matrices import EYE, Array, J, least, unit
+from pnpcert.core.numbers import rounded_up
 from pnpcert.core.spectrum import thinned
 from pnpcert.core.standard import Segment
+from pnpcert.core.workers import Progress
 from pnpcert.criterion.strength import SEQUENCE_SHIFTS, in_dq, sequence_multipliers, strength
 from pnpcert.synthesis.inequalities import FEASIBLE, Inequalities, Points, Solution
 from pnpcert.synthesis.passivity import is_passive, passive_runs
 from pnpcert.synthesis.plan import Plan, asks_passivity
 from pnpcert.synthesis.refusal import is_blocked
-from pnpcert.synthesis.segmenting import Progress, round_between, round_edges, rounded_up, segment
+from pnpcert.synthesis.segmenting import round_between, round_edges, segment
 
 FORMERS = 0.5
 TRANSFORMER_X = 0.15

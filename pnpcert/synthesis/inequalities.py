@@ -162,7 +162,7 @@ LINE_SHARE = 0.25
 _ENDS: tuple[End, End] = ("min", "max")
 PAIRINGS = list(product(_ENDS, _ENDS))
 """The weakest line may have either end of the R/X range, in each of the two sequences."""
-_ROUNDS = 40
+MOST_ROUNDS = 40
 _ADDED = 12
 
 
@@ -323,7 +323,7 @@ class Inequalities:
         if 0 < spread < 90:
             chosen, angle = np.tile(chosen, 2), np.repeat([-spread, spread], len(chosen))
         m, best, bound = hint, None, np.inf
-        for _ in range(_ROUNDS):
+        for _ in range(MOST_ROUNDS):
             if m is not None:
                 m = unit(m)
                 slacks, angles = self.slacks(m, points, bound if target is None else target)

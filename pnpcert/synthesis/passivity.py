@@ -6,9 +6,9 @@ import numpy as np
 
 from pnpcert.core.bands import Band, bands
 from pnpcert.core.matrices import EYE, Array
+from pnpcert.core.numbers import rounded_down, rounded_up
 from pnpcert.criterion.margin import ROUNDING
 from pnpcert.synthesis.inequalities import Inequalities
-from pnpcert.synthesis.segmenting import rounded_down, rounded_up
 
 EDGE_MARGIN = 0.02
 """Passivity begins with no margin at all, so m = I begins where it has this, or half its best."""
@@ -31,9 +31,9 @@ def passive_runs(inequalities: Inequalities, band: Band) -> list[PassiveRun]:
     runs = []
     for lo, hi in bands(hz, hz, slack > ROUNDING):
         inside = (hz >= lo) & (hz <= hi)
-        roomy = hz[inside & (slack >= min(EDGE_MARGIN, slack[inside].max() / 2))]
-        start = lo if lo == band[0] else rounded_up(roomy[0])
-        stop = hi if hi == band[1] else rounded_down(roomy[-1])
+        clear = hz[inside & (slack >= min(EDGE_MARGIN, slack[inside].max() / 2))]
+        start = lo if lo == band[0] else rounded_up(clear[0])
+        stop = hi if hi == band[1] else rounded_down(clear[-1])
         if start < stop and is_passive(inequalities, start, stop):
             runs.append(PassiveRun((lo, hi), (start, stop)))
     return runs

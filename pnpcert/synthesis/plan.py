@@ -9,9 +9,9 @@ from pnpcert.certification.certificate import Change, DeviceResult, with_null
 from pnpcert.core.bands import Band, union, without
 from pnpcert.core.errors import PnpcertError
 from pnpcert.core.matrices import EYE, is_identity, unit
+from pnpcert.core.numbers import rounded_down, rounded_up
 from pnpcert.core.standard import Segment, Standard
 from pnpcert.synthesis.inequalities import Request
-from pnpcert.synthesis.segmenting import rounded_down, rounded_up
 
 # An old multiplier is kept only this factor away from where it fails, so that it keeps a margin.
 _CLEARANCE = 1.25

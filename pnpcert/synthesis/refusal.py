@@ -19,12 +19,14 @@ from pnpcert.certification.rescan import filled
 from pnpcert.core.bands import Band, without
 from pnpcert.core.findings import Finding
 from pnpcert.core.matrices import EYE, EYE_COORDINATES, Array, from_coordinates, least
+from pnpcert.core.numbers import rounded
 from pnpcert.core.spectrum import distinct_names
+from pnpcert.core.workers import Progress
 from pnpcert.synthesis.cone_program import above, best_multiplier, solved
 from pnpcert.synthesis.inequalities import FEASIBLE, PAIRINGS, Inequalities, Sampled
 from pnpcert.synthesis.passivity import active_band, passive_from
 from pnpcert.synthesis.plan import Plan
-from pnpcert.synthesis.segmenting import Progress, share_done, survey
+from pnpcert.synthesis.segmenting import share_done, survey
 
 HALVES = (slice(0, None, 2), slice(1, None, 2))
 """Every other sample, and the rest. One glitch can be in only one of the two."""
@@ -188,15 +190,11 @@ def remedies(
     free = without(request.band_hz, [(run[0], run[-1]) for run in runs])
     for a, b in sorted(free, key=lambda part: part[0] / part[1])[:1]:
         # Step back from the conflict to round numbers.
-        a = a if a == request.band_hz[0] else _two_digits(a * 1.15)
-        b = b if b == request.band_hz[1] else _two_digits(b / 1.15)
+        a = a if a == request.band_hz[0] else rounded(a * 1.15)
+        b = b if b == request.band_hz[1] else rounded(b / 1.15)
         if a < b and not survey(inequalities, (a, b)).blocked:
             helps.append(findings.NarrowBand((float(a), float(b))))
     return helps
-
-
-def _two_digits(hz: float) -> float:
-    return round(hz, 1 - math.floor(math.log10(hz)))
 
 
 _MOST_PROOFS = 12

@@ -8,16 +8,11 @@ from pnpcert.core.bands import Band
 from pnpcert.core.errors import PnpcertError
 from pnpcert.core.findings import Finding
 from pnpcert.core.standard import Segment
+from pnpcert.core.workers import Progress
 from pnpcert.synthesis.followers import FollowerSegments, NetworkMargin
 from pnpcert.synthesis.inequalities import FEASIBLE, Inequalities
 from pnpcert.synthesis.plan import Plan
-from pnpcert.synthesis.segmenting import (
-    Progress,
-    fewest_segments,
-    segment,
-    survey,
-    widest_margin_segments,
-)
+from pnpcert.synthesis.segmenting import fewest_segments, segment, survey, widest_margin_segments
 
 
 class Candidate(NamedTuple):

@@ -5,7 +5,7 @@ would hold every frequency down to the lowest ceiling, and a vendor's scan would
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
@@ -13,7 +13,9 @@ import numpy as np
 
 from pnpcert.core.bands import Band
 from pnpcert.core.matrices import Array
+from pnpcert.core.numbers import rounded
 from pnpcert.core.standard import Segment
+from pnpcert.core.workers import Progress, silent
 from pnpcert.synthesis.inequalities import FEASIBLE, Inequalities, Solution
 
 _STEPS = (10, 12, 14, 16, 18, 20, 22, 25, 28, 30, 35, 40, 45, 50, 55, 60, 65, 70, 80, 90)
@@ -33,24 +35,9 @@ def round_edges(band: Band, steps: Sequence[int] = _STEPS, sliver: float = _SLIV
 def round_between(lo: float, hi: float, digits: int = 3) -> float | None:
     """The roundest number in the middle half of an interval, if `digits` digits can name one."""
     middle, quarter = (lo + hi) / 2, (hi - lo) / 4
-    numbers = (float(f"{middle:.{count}g}") for count in range(1, digits + 1))
+    numbers = (rounded(middle, count) for count in range(1, digits + 1))
     return next((each for each in numbers if lo + quarter <= each <= hi - quarter), None)
 
-
-def rounded_up(value: float, digits: int = 2) -> float:
-    """The least number of so many significant digits that is not below a positive value."""
-    power = math.floor(math.log10(value)) + 1 - digits
-    return float(f"{math.ceil(value / 10.0**power - 1e-9)}e{power}")
-
-
-def rounded_down(value: float, digits: int = 2) -> float:
-    """The greatest number of so many significant digits that is not above a positive value."""
-    power = math.floor(math.log10(value)) + 1 - digits
-    return float(f"{math.floor(value / 10.0**power + 1e-9)}e{power}")
-
-
-Progress = Callable[[str, float], None]
-"""Told the stage, and the share of it that is done."""
 
 KEPT_BY_THE_FEWEST = 0.6
 """The share of the worst ceiling that every segment keeps."""
@@ -66,10 +53,6 @@ class Survey(NamedTuple):
     edges: list[float]
     blocked: Band | None
     """The first interval that no multiplier serves."""
-
-
-def silent(stage: str, share: float) -> None:
-    """The progress callback that shows nothing."""
 
 
 def share_done(hz: float, band: Band) -> float:

@@ -227,8 +227,7 @@ def _describe(outcome: Verification, stored: Certificate, assumptions: list[str]
         )
     if declared := [each.name for each in stored.devices if each.is_declared]:
         left.append(
-            f"That {as_text.listed(declared, most=8)} settled on a stiff source: that is declared. "
-            "To accept no declaration, pass --refuse-declarations."
+            f"That {as_text.listed(declared, most=8)} settled on a stiff source: that is declared."
         )
     if outcome.missing:
         left.append(

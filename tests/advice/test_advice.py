@@ -3,11 +3,11 @@ import pytest
 
 from pnpcert import Spectrum, read_scan, write
 from pnpcert.advice.diagnosis import Rated, advise
+from pnpcert.core.numbers import bisected
 from pnpcert.grid.branches import GROUND, Branch, Grid
 from pnpcert.grid.modes import Unit, modes
 from pnpcert.models.equations import settle
 from pnpcert.models.gfl import GridFollowing
-from pnpcert.paper.region import boundary
 from tests.support.devices import (
     ROOT,
     SAMPLES,
@@ -98,7 +98,7 @@ def first_unstable_x(model, rx):
         return modes(grid, [Unit(0, model)], islanded=False).real.max() < 0
 
     bad = next(x for x in np.geomspace(0.05, 5, 30) if not is_stable(x))
-    return boundary(is_stable, bad / 1.18, bad, 6)
+    return bisected(is_stable, bad / 1.18, bad, 6)
 
 
 def test_a_coarse_scan_is_never_said_to_have_no_unstable_line(run):

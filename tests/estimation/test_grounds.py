@@ -210,3 +210,25 @@ def test_an_unstable_mode_above_the_scan_is_reported_on_any_ground(damping):
     assert declared.verdict == "pass"
     assert any("near 455 Hz (+5.7/s" in each for each in declared.warnings) == (damping < 0)
     assert (455 in bare.rescan_hz) == (damping < 0)
+
+
+def test_a_last_sample_that_a_pole_beyond_the_scan_could_meet_is_not_dropped_in_silence():
+    y = with_noise(line(STEPS_HZ, 0.5) + 0.5 * EYE, 2e-3, np.random.default_rng(0))
+    y[-1] *= 2
+    judged = result(Spectrum(STEPS_HZ, y), passivity())
+    assert judged.points[0].stiff_source.doubt == "end sample" and "(50% off)" in judged.warnings[0]
+
+
+@pytest.mark.parametrize("seam_hz", [10, 30, 100])
+@pytest.mark.parametrize("step", [0.03, 0.05])
+def test_a_large_step_between_two_sweeps_is_no_unstable_mode(step, seam_hz):
+    y = (line(HZ, 0.5) + 0.5 * EYE) * np.where(seam_hz < HZ, 1 + step, 1)[:, None, None]
+    bare, declared = (result(Spectrum(HZ, y), passivity(), options=o) for o in (None, DECLARED))
+    assert bare.verdict != "fail" and declared.verdict == "pass"
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("corner_hz", [0.8, 1.3])
+def test_a_large_real_pole_at_the_bottom_of_a_clean_scan_overrules_a_declaration(corner_hz, sign):
+    y = line(HZ, 0.5) + EYE * (0.5 + 0.5 / (1 + sign * 1j * HZ / corner_hz))[:, None, None]
+    assert (result(Spectrum(HZ, y), passivity(), options=DECLARED).verdict == "pass") == (sign > 0)

@@ -7,8 +7,7 @@ import pytest
 
 from pnpcert import Spectrum
 from pnpcert.estimation import growth, thresholds
-from pnpcert.estimation import poles as pole_tests
-from pnpcert.estimation.poles import is_unresolved
+from pnpcert.estimation.poles import is_unresolved, without_flaws
 from pnpcert.estimation.rational import Rational, Samples
 from pnpcert.estimation.scan_fit import fit_of, simplest_of_the_nearest
 from pnpcert.estimation.slow_limit import slow_limit
@@ -33,9 +32,13 @@ def without_poles(y, poles=()):
 
 
 def attempts_in_vain(y):
-    with mock.patch.object(growth, "_with_another_pair", side_effect=lambda m, _: m) as add:
+    """Where no pair ever helps. Each attempt first asks whether there is room for one."""
+    with (
+        mock.patch.object(growth, "is_better", return_value=False),
+        mock.patch.object(growth, "has_room", return_value=True) as asked,
+    ):
         list(growth.grown(without_poles(y), growth.anywhere))
-    return add.call_count
+    return asked.call_count
 
 
 def a_clean_resonance_gets_its_poles(peak):
@@ -139,11 +142,10 @@ def a_faint_mode_overrules_a_declaration(peak):
 
 def so_many_unstable_resonances_are_a_ripple(count):
     centres = 230 + 6 * np.arange(count)
-    y = ONE + sum(0.003 * resonance(HZ, centre, -4 / centre) for centre in centres)
+    y = ONE + sum(0.0006 * resonance(HZ, centre, -4 / centre) for centre in centres)
     samples = Samples(HZ, y.reshape(-1, 4).T.copy(), np.ones(len(HZ)))
     model = Rational(samples, samples.size, 4 + 1j * np.sqrt(centres**2 - 16))
-    with mock.patch.object(pole_tests, "_is_missed_outside", return_value=False):
-        return pole_tests.without_flaws(model).rippled.any()
+    return without_flaws(model).rippled.any()
 
 
 def so_many_bad_samples_are_a_rough_stretch(count):

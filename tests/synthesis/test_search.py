@@ -183,7 +183,7 @@ def test_two_types_that_conflict_only_together_are_both_named():
 
 def test_a_wrong_answer_from_the_solver_is_never_published(monkeypatch):
     monkeypatch.setattr(inequalities, "best_multiplier", lambda *_: (EYE.astype(complex), 0.5))
-    monkeypatch.setattr(inequalities, "_ROUNDS", 2)
+    monkeypatch.setattr(inequalities, "MOST_ROUNDS", 2)
     assert synthesize(device(droop(HZ[::4])), breaks_hz=[20]).standard is None
 
 
@@ -223,10 +223,12 @@ def test_extending_keeps_all_that_it_can():
     assert (found.standard.segments[-1].m == EYE).all()
 
 
-def test_a_solver_that_fails_on_the_roomy_search_still_leaves_a_standard(monkeypatch):
+def test_a_solver_that_fails_on_the_widest_margins_still_leaves_a_standard_and_says_so(monkeypatch):
     def fails(*_):
         raise PnpcertError("the solver failed")
 
     fewest = synthesize(device(droop()), fewest_segments=True).standard
-    monkeypatch.setattr("pnpcert.synthesis.segmenting._grown", fails)
-    assert len(synthesize(device(droop())).standard.segments) == len(fewest.segments)
+    monkeypatch.setattr("pnpcert.synthesis.search.widest_margin_segments", fails)
+    found = synthesize(device(droop()))
+    assert len(found.standard.segments) == len(fewest.segments)
+    assert "stopped (the solver failed)" in found.certificate.synthesis.notes[0]
