@@ -5,7 +5,6 @@ from dataclasses import replace
 import msgspec
 
 from pnpcert.advice.diagnosis import Advice, Rated, advise
-from pnpcert.api.synthesizing import synthesize
 from pnpcert.core.files import PathLike
 from pnpcert.core.reading import ReadOptions
 from pnpcert.core.spectrum import Device
@@ -31,6 +30,8 @@ def full_advice(
     advice = msgspec.structs.replace(advice, notes=sentences(advice.findings))
     if advice.verdict != "fail":
         return advice, scans
+    from pnpcert.api.synthesizing import synthesize  # only a fail needs the solver
+
     alone = synthesize(
         replace(subject.device, f0_hz=standard.f0_hz),
         rx=standard.rx,

@@ -39,6 +39,7 @@ from pnpcert.core.spectrum import (
     shared_band,
 )
 from pnpcert.core.standard import (
+    DEFAULT_RX,
     Segment,
     Standard,
     issue_faults,
@@ -58,11 +59,6 @@ from pnpcert.synthesis.search import candidates
 
 if TYPE_CHECKING:
     from pnpcert.grid.model import Network
-    from pnpcert.synthesis.followers import NetworkMargin
-    from pnpcert.synthesis.inequalities import Request
-
-
-DEFAULT_RX = (0.02, 1.0)
 
 
 def new_request(
@@ -73,10 +69,8 @@ def new_request(
     band_hz: Band | None,
     angle_spread_deg: float | None,
     min_scr: float | None,
-) -> "Request":
+) -> Request:
     """The grids to cover: as asked, or else as in the old standard, or else the defaults."""
-    from pnpcert.synthesis.inequalities import Request
-
     asked: dict[str, Any] = {
         "rx": None if rx is None else _pair(rx),
         "band_hz": None if band_hz is None else _pair(band_hz),
@@ -103,7 +97,7 @@ def new_request(
 
 
 def require_one_way_to_segment(
-    request: "Request", breaks_hz: Sequence[float] | None, fewest: bool, extending: bool
+    request: Request, breaks_hz: Sequence[float] | None, fewest: bool, extending: bool
 ) -> None:
     if breaks_hz is not None and extending:
         raise PnpcertError("--extend keeps the standard's segments where it can: drop --breaks")
@@ -136,8 +130,8 @@ def with_network_types(
 
 
 def network_margin(
-    network: "Network", places: Sequence[int], request: "Request", path: PathLike
-) -> "NetworkMargin":
+    network: "Network", places: Sequence[int], request: Request, path: PathLike
+) -> NetworkMargin:
     """The network's margin on a segment, from the strengths of all the standard's types."""
     from pnpcert.grid.strength.study import network_objective
 

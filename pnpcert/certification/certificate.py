@@ -1,24 +1,16 @@
 """The certificate and its parts. Field names are the JSON format, so they only ever grow."""
 
-import math
 from collections.abc import Iterable
-from functools import lru_cache
 from typing import TYPE_CHECKING, Literal, Union
 
 import msgspec
-import numpy as np
 
 from pnpcert.certification import findings as device_findings
 from pnpcert.core import reading_findings
 from pnpcert.core.bands import Band
 from pnpcert.core.findings import Finding, kinds
-from pnpcert.core.matrices import norm
 from pnpcert.core.reading import Convention, ReadOptions
-from pnpcert.core.spectrum import Spectrum
-from pnpcert.core.standard import Standard, stretches
-from pnpcert.criterion.homotopy import element_admittance, middle_rx
 from pnpcert.criterion.lines import LineMargin
-from pnpcert.criterion.margin import margin
 from pnpcert.estimation.stiff_source import Ground, StiffSource
 
 Verdict = Literal["pass", "fail", "inconclusive", "error"]
@@ -79,25 +71,6 @@ class Homotopy(msgspec.Struct, frozen=True):
     x: float
     start_margin: float
     end_margin: float | None
-
-
-def homotopy(point: Spectrum, standard: Standard, end_margin: float | None) -> Homotopy:
-    """Start from the element that is as large as the device at its highest sample."""
-    rx = middle_rx(standard.rx)
-    size = norm(point.admittance[-1]) or np.abs(point.admittance).max()
-    # The least singular value of the line's impedance is |R/X + j (f/f0 - 1)|.
-    x = 1 / (size * (math.hypot(rx, point.frequency_hz[-1] / standard.f0_hz - 1) or 1))
-    return Homotopy(rx, float(x), _element_margin(standard), end_margin)
-
-
-@lru_cache(maxsize=8)
-def _element_margin(standard: Standard) -> float:
-    rx, f0 = middle_rx(standard.rx), standard.f0_hz
-    least = math.inf
-    for lo, hi, m in stretches(standard):
-        hz = np.r_[lo, np.geomspace(lo or hi / 1e3, hi, 2000), min(max(f0, lo), hi)]
-        least = min(least, float(margin(m, element_admittance(rx, 1, hz, f0)).min()))
-    return least
 
 
 class Conflict(Record, frozen=True, kw_only=True):

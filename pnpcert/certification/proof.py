@@ -1,8 +1,7 @@
 """The stored proof that no standard exists, and its test against the scans that it names.
 
-Nothing here is estimated, so a proof means the same in every release.
-
-A proof rests on raw samples and the straight lines between them, and on no estimate.
+A proof rests on raw samples and the straight lines between them. Nothing here is estimated, so it
+means the same in every release.
 """
 
 from collections.abc import Sequence

@@ -24,6 +24,8 @@ MOST_ADDED = 20
 
 def causes(curve: MarginCurve, point: Spectrum, f0_hz: float) -> dict[Cause, Array]:
     """The unresolved pieces, each under the first cause that applies to it."""
+    if not (left := curve.unresolved).any():
+        return {}
     spans, span, hz = curve.spans, curve.span, point.frequency_hz
     below, above = _samples_beside(hz, curve.hz.mean(axis=1))
     blind, error, least = spans.blind[span], spans.error[span], np.fmin(*curve.margin.T)
@@ -45,7 +47,7 @@ def causes(curve: MarginCurve, point: Spectrum, f0_hz: float) -> dict[Cause, Arr
         "misfit": is_misfit,
         "noise": np.ones(len(span), dtype=bool),
     }
-    left, sorted_out = curve.unresolved, {}
+    sorted_out = {}
     for cause, applies in tests.items():
         if (left & applies).any():
             sorted_out[cause] = left & applies

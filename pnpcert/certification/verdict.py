@@ -2,22 +2,20 @@
 
 from collections.abc import Sequence
 from datetime import UTC, datetime
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from msgspec.structs import replace
 
-from pnpcert.certification import diagnostics, margin_curve
+from pnpcert.certification import diagnostics, figures, margin_curve
 from pnpcert.certification.assumptions import assumptions
 from pnpcert.certification.certificate import (
     Certificate,
     DeviceResult,
     PointResult,
-    SegmentValue,
     StandardRecord,
     Tool,
     gravest,
-    homotopy,
     severity,
     with_null,
 )
@@ -28,112 +26,14 @@ from pnpcert.certification.rescan import rescan_frequencies
 from pnpcert.core.bands import union, without
 from pnpcert.core.errors import PnpcertError
 from pnpcert.core.findings import Finding, about, outcome
-from pnpcert.core.matrices import Array, line_impedance
 from pnpcert.core.reading import Convention
 from pnpcert.core.spectrum import Device, Spectrum, require_same_nominal
-from pnpcert.core.standard import Standard, stretches
+from pnpcert.core.standard import Standard
 from pnpcert.core.workers import Progress
-from pnpcert.criterion.eigenloci import axis_crossings, eigenloci
 from pnpcert.criterion.margin import nonpassive_bands
 from pnpcert.estimation.scan_fit import left_out
-from pnpcert.estimation.spans import phase_per_second
 from pnpcert.estimation.stiff_source import stiff_source
 from pnpcert.version import __version__
-
-RX_VALUES = 9
-"""So many ratios are tried, evenly in the line's angle. The limit mostly lies at an end of the
-range, and elsewhere these find it to about a percent."""
-
-
-class OwnLimit(NamedTuple):
-    scr: float
-    """1 / X, in the scan's unit. Zero if no line makes it oscillate."""
-    hz: float | None = None
-
-
-def own_limit(curve: MarginCurve, standard: Standard) -> OwnLimit:
-    """On the part of the band where the curve is known, over the standard's R/X range."""
-    spans, limit = curve.spans, OwnLimit(0.0)
-    hz = np.append(np.unique(spans.hz[curve.span, 0]).clip(min=curve.hz[0, 0]), curve.hz[-1, 1])
-    y = spans.value(spans.containing(hz), hz) * spans.scale[0]
-    lossless = line_impedance(0.0, hz / standard.f0_hz) @ y
-    lo, hi = np.arctan(standard.rx)
-    for rx in np.tan(np.linspace(lo, hi, RX_VALUES)):
-        for crossing in axis_crossings(hz, eigenloci(lossless + rx * y)):
-            if crossing.direction > 0 and not spans.is_blind_at(crossing.hz):
-                if 1 / crossing.x > limit.scr:
-                    limit = OwnLimit(1 / crossing.x, crossing.hz)
-                break
-    return limit
-
-
-class PointFigures(NamedTuple):
-    """All that is kept of a margin curve. The arrays are by segment, and NaN where unknown."""
-
-    margins: Array
-    strengths: Array | None
-    least_strength: float
-    """Wherever the curve is known; infinite if that is nowhere, or no strength is defined."""
-    weakest_segment: int
-    own_limit: OwnLimit
-    is_whole: bool
-    """Whether the curve is known on all of the band."""
-    spare_error: float
-    """How much more scan error the curve could bear, as a share."""
-    tightest_hz: float
-    spare_skew_s: float
-
-
-def of_curve(curve: MarginCurve, standard: Standard) -> PointFigures:
-    edges = np.array([(lo, hi) for lo, hi, _ in stretches(standard)])
-    margins = np.full(len(edges), np.nan)
-    np.fmin.at(margins, curve.segment, np.fmin(*curve.measured.T))
-    strengths, least, weakest, limit = None, np.inf, 0, OwnLimit(0.0)
-    blind = curve.spans.blind[curve.span]
-    if curve.strength is not None:
-        if not blind.all():
-            piece = np.where(blind, np.inf, curve.strength).argmin()
-            least, weakest = float(curve.strength[piece]), int(curve.segment[piece])
-            limit = own_limit(curve, standard)
-        strengths = np.full(len(edges), np.inf)
-        np.minimum.at(strengths, curve.segment, curve.strength)
-        strengths[curve.segment[blind]] = np.nan
-        for lo, hi in curve.missing:
-            strengths[(edges[:, 0] < hi) & (edges[:, 1] > lo)] = np.nan
-    figures = margins, strengths, least, weakest, limit, not (blind.any() or curve.missing)
-    if not len(curve.hz):
-        return PointFigures(*figures, 0.0, 0.0, 0.0)
-    tightest = curve.slack.argmin()
-    skew = curve.slack.min(axis=1) / phase_per_second(curve.spans.hz[curve.span, 1], standard.f0_hz)
-    spare, hz = float(curve.slack.flat[tightest]), float(curve.hz.flat[tightest])
-    return PointFigures(*figures, spare, hz, float(skew.min()))
-
-
-def segment_margins(points: Sequence[PointFigures], standard: Standard) -> list[SegmentValue]:
-    return _by_segment(np.fmin.reduce([point.margins for point in points]), standard)
-
-
-def strengths(points: Sequence[PointFigures], standard: Standard) -> list[SegmentValue] | None:
-    """A segment has a strength only if every operating point covers all of it."""
-    rows = [point.strengths for point in points if point.strengths is not None]
-    return _by_segment(np.min(rows, axis=0), standard) if rows else None
-
-
-def required_scr(strength: Sequence[SegmentValue] | None) -> float | None:
-    values = [each.value for each in strength or [] if each.value is not None]
-    return max(0.0, -min(values)) if strength and len(values) == len(strength) else None
-
-
-def _ratio_of_the_rest(points: Sequence[PointFigures]) -> float | None:
-    least = min(point.least_strength for point in points)
-    return max(0.0, -least) if np.isfinite(least) else None
-
-
-def _by_segment(values: Array, standard: Standard) -> list[SegmentValue]:
-    return [
-        SegmentValue(from_hz=lo, to_hz=hi, value=float(value) if np.isfinite(value) else None)
-        for (lo, hi, _), value in zip(stretches(standard), values, strict=True)
-    ]
 
 
 def judge_point(
@@ -216,7 +116,7 @@ def judge(
         )
         found += about(label if len(device.points) > 1 else None, own)
         points.append(result)
-        curves.append(of_curve(curve, standard))
+        curves.append(figures.of_curve(curve, standard))
     verdict = outcome(found)
     least = min(points, key=_margin)
     worst = min(points, key=lambda point: (severity(point.verdict), _margin(point)))
@@ -224,11 +124,11 @@ def judge(
     not_held = [band for point in points for band in without(standard.band_hz, point.held_hz)]
     alone = [point.stiff_source for point in points]
     has_strength = device.unit == "pu" and all(each.may_be_good for each in alone)
-    strength = strengths(curves, standard) if has_strength else None
+    strength = figures.strengths(curves, standard) if has_strength else None
     partial = any(each.doubt for each in alone) or not all(each.is_whole for each in curves)
-    partial_scr = _ratio_of_the_rest(curves) if partial and strength else None
+    partial_scr = figures.partial_scr(curves) if partial and strength else None
     violations, f0_hz = union([band for p in points for band in p.violations_hz]), standard.f0_hz
-    required = None if partial else required_scr(strength)
+    required = None if partial else figures.required_scr(strength)
     ratio = partial_scr if partial else required
     limit = None if ratio is None else max((x.own_limit for x in curves), key=lambda x: x.scr)
     if limit and ratio and verdict != "pass":
@@ -251,10 +151,10 @@ def judge(
         held_hz=without(standard.band_hz, not_held),
         rescan_hz=sorted({hz for point in points for hz in point.rescan_hz}),
         nonpassive_hz=nonpassive,
-        homotopy=homotopy(device.points[points.index(least)], standard, least.margin),
+        homotopy=figures.homotopy(device.points[points.index(least)], standard, least.margin),
         points=points,
         findings=found,
-        segment_margins=segment_margins(curves, standard),
+        segment_margins=figures.segment_margins(curves, standard),
         survives_gain_error=tightest and tightest.spare_error + scan_error,
         survives_skew_s=tightest and min(each.spare_skew_s for each in curves) + skew_s,
         tightest_hz=tightest and tightest.tightest_hz,

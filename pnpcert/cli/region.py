@@ -6,11 +6,10 @@ from pathlib import Path
 import click
 
 from pnpcert.api.storing import read_standard
-from pnpcert.api.synthesizing import DEFAULT_RX
 from pnpcert.cli import options as shared
 from pnpcert.cli.output import Outputs
 from pnpcert.core.errors import PnpcertError
-from pnpcert.core.standard import scope_faults
+from pnpcert.core.standard import DEFAULT_RX, scope_faults
 from pnpcert.models.droop import Droop
 from pnpcert.report.terminal import Page, progress_bar
 

@@ -7,7 +7,6 @@ from typing import Any
 import click
 from msgspec.structs import replace
 
-from pnpcert.api.synthesizing import synthesize
 from pnpcert.certification.gates import gated
 from pnpcert.cli import options as shared
 from pnpcert.cli.options import reading_options
@@ -108,6 +107,8 @@ def command(
       pnpcert synthesize types/*.h5 -o standard.json --passive-above 60
       pnpcert synthesize former.h5 follower.h5 --min-scr 3 --rx 0.01 0.3
     """
+    from pnpcert.api.synthesizing import synthesize  # `--help` needs no solver
+
     if output is None and _DEFAULT.exists():
         raise PnpcertError(
             f"{_DEFAULT} exists already: name the output with -o, also to replace it"

@@ -1,6 +1,7 @@
 """Bytes in and out: bounded reads, text decoding, and writes that replace no file of another kind.
 
-The content alone decides: a shell's wildcard gives an output the name of whatever comes first.
+A file's kind is told by its content alone, since a shell's wildcard gives an output the name of
+whatever comes first.
 """
 
 import codecs

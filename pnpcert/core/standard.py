@@ -13,6 +13,9 @@ from pnpcert.core.bands import Band
 from pnpcert.core.errors import PnpcertError
 from pnpcert.core.matrices import Array, determinant, unit
 
+DEFAULT_RX = (0.02, 1.0)
+"""The range of R/X that a standard is made for, unless another is asked for."""
+
 
 @dataclass(frozen=True, eq=False)
 class Segment:

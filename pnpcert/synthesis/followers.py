@@ -1,14 +1,15 @@
 """The segments of a standard that admits grid followers, and the lowest ratio that does.
 
-It is one bus with, per unit of its followers' rating, half as much of grid formers behind a
-transformer, a load, line charging, and short branches whose R/X is outside any usual range. Only
-what the load and those branches take is counted, never what they give: relying on a load's strength
-would drive the formers' to zero.
+Where the operator names no grid, the multipliers are chosen for a typical one. That is one bus
+with, per unit of its followers' rating, half as much of grid formers behind a transformer, a load,
+line charging, and short branches whose R/X is outside any usual range. Only what the load and those
+branches take is counted, never what they give: relying on a load's strength would drive the
+formers' to zero.
 
-With m = a I + b J there are three unknowns: the phases of its two sequences, and the ratio of
-their sizes. The grid's margin is not concave in them, so a coarse lattice is searched whole, and
-then refined around its best point. The admitted multipliers are a convex set with a known member,
-so the search cannot fail.
+On one segment, with m = a I + b J, there are three unknowns: the phases of its two sequences, and
+the ratio of their sizes. The grid's margin is not concave in them, so a coarse lattice is searched
+whole, and then refined around its best point. The admitted multipliers are a convex set with a
+known member, so the search cannot fail.
 """
 
 import math
