@@ -11,6 +11,7 @@ from pnpcert.version import __version__
 
 if TYPE_CHECKING:
     from pnpcert.api.checking import check
+    from pnpcert.api.inputs import read_scan
     from pnpcert.api.network import network
     from pnpcert.api.storing import read_standard, write
     from pnpcert.api.strength import strength
@@ -20,7 +21,6 @@ if TYPE_CHECKING:
     from pnpcert.core.reading import ReadOptions
     from pnpcert.core.spectrum import Device, Spectrum
     from pnpcert.core.standard import Segment, Standard
-    from pnpcert.scans.reader import read_scan
     from pnpcert.verification.recheck import Verification, verify
 
 _HOMES = {
@@ -35,7 +35,7 @@ _HOMES = {
     "Verification": "verification.recheck",
     "check": "api.checking",
     "network": "api.network",
-    "read_scan": "scans.reader",
+    "read_scan": "api.inputs",
     "read_standard": "api.storing",
     "strength": "api.strength",
     "synthesize": "api.synthesizing",

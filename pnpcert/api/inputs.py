@@ -1,17 +1,43 @@
-"""The forms in which a caller may hand over devices."""
+"""The forms in which a caller may hand over devices, and the reading of a scan file."""
 
 import os
 from collections.abc import Sequence
 from dataclasses import replace
 
+import msgspec
+
 from pnpcert.core.errors import PnpcertError
 from pnpcert.core.files import PathLike
 from pnpcert.core.reading import ReadOptions
 from pnpcert.core.spectrum import Device, Settled, Spectrum
-from pnpcert.scans.reader import read_scan
+from pnpcert.report.sentences import sentences
+from pnpcert.scans import reader
 
 Scan = Device | Spectrum | PathLike
 Scans = Scan | Sequence[Scan]
+
+
+def read_scan(path: PathLike, options: ReadOptions | None = None) -> Device:
+    """Read a scan or a state-space model as one device type, in the reference conventions.
+
+    Args:
+        path: A native HDF5 or CSV file, a known scanner's export, a table (CSV, TSV, XLSX, XLS), a
+            Touchstone file, or arrays (MAT, NPZ, NPY, HDF5). The form is told from the content.
+        options: What the file does not say about itself. Default: nothing. A sidecar, named like
+            the scan plus `.pnpcert.json`, overrides them.
+
+    Returns:
+        A device with one `Spectrum` for each operating point. Its `reading` records each
+        convention, where the knowledge of it came from, and whatever in the file was not used.
+
+    Raises:
+        PnpcertError: If the file cannot be read, or can be read in two ways that give different
+            matrices.
+    """
+    device = reader.read_scan(path, options)
+    assert device.reading is not None
+    notes = sentences(device.reading.findings)
+    return replace(device, reading=msgspec.structs.replace(device.reading, notes=notes))
 
 
 def listed(scans: Scans) -> list[Scan]:

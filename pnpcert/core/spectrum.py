@@ -28,28 +28,23 @@ Settled = Literal["declared", "scanner"]
 class Spectrum:
     """The admittance at one operating point: i = Y v, current in, order (d, q), q leading.
 
-    Parameters
-    ----------
-    frequency_hz
-        The N frequencies in the rotating frame (Hz), in any order. Negative ones are conjugated
-        and folded. Repeats become one sample, and their disagreement becomes its error.
-    admittance
-        The complex matrices, (N, 2, 2), in siemens or per unit. The row is the current's axis,
-        and d lies on the terminal voltage.
-    error
-        The known error of each sample, or of all, as a share of its norm. Default: 0.
-    label
-        The operating point's name, with any control character spelled out. Default: none.
-    p_pu, q_pu, v_pu
-        The active power, reactive power and terminal voltage at this point (per unit). They
-        name the point and change no value. Default: not known.
-    model
-        The state-space model that the samples come from, which is then tested exactly.
-        Default: none. `from_state_space` gives both.
-    stable_alone
-        True or "declared" if the unit has run on a stiff source at this point, and settled.
-        `read_scan` gives "scanner" where the scanner's method shows that. Default: not known, and
-        then the shape of the scan must show it.
+    Attributes:
+        frequency_hz: The N frequencies in the rotating frame (Hz), in any order. Negative ones are
+            conjugated and folded. Repeats become one sample, and their disagreement becomes its
+            error.
+        admittance: The complex matrices, (N, 2, 2), in siemens or per unit. The row is the
+            current's axis, and d lies on the terminal voltage.
+        error: The known error of each sample, or of all, as a share of its norm. Default: 0.
+        label: The operating point's name, with any control character spelled out. Default: none.
+        p_pu: The active power at this point (per unit). Like `q_pu` and `v_pu`, it names the point
+            and changes no value. Default: not known.
+        q_pu: The reactive power (per unit). Default: not known.
+        v_pu: The terminal voltage (per unit). Default: not known.
+        model: The state-space model that the samples come from, which is then tested exactly.
+            Default: none. `from_state_space` gives both.
+        stable_alone: True or "declared" if the unit has run on a stiff source at this point, and
+            settled. `read_scan` gives "scanner" where the scanner's method shows that. Default: not
+            known, and then the shape of the scan must show it.
     """
 
     frequency_hz: Array
@@ -120,23 +115,17 @@ def resampled(point: Spectrum, hz: Array) -> Spectrum:
 class Device:
     """One device type. It passes only if all of its operating `points` do.
 
-    Parameters
-    ----------
-    points
-        One `Spectrum` for each operating point, or a single one.
-    name
-        What results call the type, with any control character spelled out. Default: "device".
-    f0_hz
-        The nominal frequency (Hz), which must be the standard's. Default: not known, and then
-        the standard's is taken.
-    unit
-        "pu" for per unit of its own rating, or "S" for siemens. Its strength needs per unit.
-        Default: not known.
-    reading
-        How its file was understood; `read_scan` fills it. Default: none.
-    rating_mva, voltage_kv
-        The rated power (MVA) and line-to-line RMS voltage (kV). Here they are only recorded:
-        it is `read_scan` that converts siemens to per unit with them. Default: not known.
+    Attributes:
+        points: One `Spectrum` for each operating point, or a single one.
+        name: What results call the type, with any control character spelled out. Default: "device".
+        f0_hz: The nominal frequency (Hz), which must be the standard's. Default: not known, and
+            then the standard's is taken.
+        unit: "pu" for per unit of its own rating, or "S" for siemens. Its strength needs per unit.
+            Default: not known.
+        reading: How its file was understood; `read_scan` fills it. Default: none.
+        rating_mva: The rated power (MVA). Here it is only recorded, as `voltage_kv` is: it is
+            `read_scan` that converts siemens to per unit with them. Default: not known.
+        voltage_kv: The rated line-to-line RMS voltage (kV). Default: not known.
     """
 
     points: Sequence[Spectrum]

@@ -3,14 +3,17 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from pnpcert.core import as_text, files
-from pnpcert.core.as_text import without_controls
+from pnpcert.core import reading_findings as found
 from pnpcert.core.errors import PnpcertError, located
+from pnpcert.core.findings import Finding
 from pnpcert.core.matrices import Array
 from pnpcert.core.reading import Convention, Origin, ReadOptions, phrase
 from pnpcert.core.spectrum import Settled
+
+REFERENCE: dict[str, Any] = {"q_axis": "leading", "current": "in", "frame_angle_deg": 0.0}
 
 
 @dataclass
@@ -55,12 +58,12 @@ class Clues:
     phases_wrap: bool = False
     """Whether a phase without a unit was seen to wrap round as degrees do."""
     declared_version: str | None = None
-    notes: list[str] = field(default_factory=list)
+    notes: list[Finding] = field(default_factory=list)
     companions: dict[str, str] = field(default_factory=dict)
     settled: dict[str, Convention] = field(default_factory=dict)
     once_assumed: set[str] = field(default_factory=set)
     """Conventions that were only assumed when this native file was converted."""
-    reminders: list[str] = field(default_factory=list)
+    reminders: list[Finding] = field(default_factory=list)
     """Notes on what the format leaves open, which follow those on the data."""
     followed: set[str] = field(default_factory=set)
     """Those of the options `columns` and `variable` that the file's reader took up."""
@@ -73,6 +76,7 @@ class Clues:
     _remarks: dict[str, None] = field(default_factory=dict)
     _stated: dict[str, Any] = field(default_factory=dict)
     _known: dict[str, Any] = field(default_factory=dict)
+    _values: dict[str, set[str]] = field(default_factory=dict)
 
     def given(self, name: str) -> Any:
         """The user's word on a convention. The sidecar speaks of this file alone, so it leads."""
@@ -98,36 +102,33 @@ class Clues:
         in_words = self._stated.get(name)
         if None not in (stated, in_words) and stated != in_words and name not in self.once_assumed:
             self.note(
-                f"The file's text says {phrase(name, in_words or '')}, and its headings "
-                f"{phrase(name, stated)}; the headings were followed."
+                found.ConventionOverruled(name, "headings", stated, "text", in_words, self.format)
             )
         stated = in_words if stated is None else stated
         given, known = self.given(name), self._known.get(name)
         if name in self.once_assumed:
             stated, known, default = None, None, default if stated is None else stated
-        origin: Origin = "option" if getattr(self.sidecar, name) is None else "sidecar"
+        giver: Literal["option", "sidecar"] = (
+            "option" if getattr(self.sidecar, name) is None else "sidecar"
+        )
         if None not in (stated, given) and stated != given:
             raise PnpcertError(
-                f"the file states {phrase(name, stated)}, but the {origin} says "
-                f"{phrase(name, given)}: drop the {origin}, or correct the file"
+                f"the file states {phrase(name, stated)}, but the {giver} says "
+                f"{phrase(name, given)}: drop the {giver}, or correct the file"
             )
         if (option := getattr(self.options, name)) not in (None, given):
             self.note(
-                f"The option says {phrase(name, option)}, and the sidecar {phrase(name, given)}; "
-                "the sidecar was followed."
+                found.ConventionOverruled(name, "sidecar", given, "option", option, self.format)
             )
         if known is not None and given not in (None, known):
-            self.note(
-                f"The {origin} says {phrase(name, given)}, where {self.format} files have "
-                f"{phrase(name, known)}; the {origin} was followed."
-            )
+            self.note(found.ConventionOverruled(name, giver, given, "tool", known, self.format))
         sources: list[tuple[Any, Origin]] = [
             (stated, "file"),
-            (given, origin),
+            (given, giver),
             (known, "tool"),
             (default, "assumed"),
         ]
-        value, origin = next((each for each in sources if each[0] is not None), (None, origin))
+        value, origin = next((each for each in sources if each[0] is not None), (None, giver))
         if value is not None:
             self.record(name, value, origin)
         return value
@@ -149,21 +150,23 @@ class Clues:
         if as_scanned and self._known.get("stable_alone"):
             return "scanner"
         if True in said and (self.options.refuse_declarations or self.sidecar.refuse_declarations):
-            self.note("The declaration that the unit is stable alone was refused.")
+            self.note(found.DeclarationRefused())
             return None
         return "declared" if True in said else None
 
     def record(self, name: str, value: Any, origin: Origin) -> None:
         """Where parts of a file differ, the record lists each value, under the weaker origin."""
         value = value if isinstance(value, str) else float(value)
-        if (earlier := self.settled.get(name)) and isinstance(value, str):
-            value = " and ".join(sorted({*str(earlier.value).split(" and "), value}))
-            origin = earlier.origin if origin == "file" else origin
+        if isinstance(value, str):
+            earlier = self.settled.get(name)
+            self._values[name] = {value, *(self._values.get(name, ()) if earlier else ())}
+            value = " and ".join(sorted(self._values[name]))
+            origin = earlier.origin if earlier and origin == "file" else origin
         self.settled[name] = Convention(value, origin)
 
-    def note(self, text: str) -> None:
-        if (text := without_controls(text)) not in self.notes:
-            self.notes.append(text)
+    def note(self, finding: Finding) -> None:
+        if finding not in self.notes:
+            self.notes.append(finding)
 
     def came_across(self, names: Iterable[str]) -> None:
         """List columns, arrays or attributes. Each is reported unless it is accounted for."""
@@ -179,13 +182,13 @@ class Clues:
     def unread(self) -> list[str]:
         return [name for name in self._parts if name not in self._used and name != "-"]
 
-    def all_notes(self) -> list[str]:
+    def findings(self) -> list[Finding]:
         """The notes, and then whatever the file holds that was not used."""
         notes = self.notes + self.reminders
         if unread := self.unread():
-            notes.append(f"Not read: {quoted(unread, most=8)}.")
+            notes.append(found.NotRead("members", excerpt(unread, most=8)))
         if remarks := [text for text in self._remarks if text not in self._used]:
-            notes.append(f"No convention was taken from the text {quoted(remarks, most=4)}.")
+            notes.append(found.NotRead("text", excerpt(remarks, most=4)))
         return notes
 
     def companion(self, role: str, path: Path) -> bytes:
@@ -198,8 +201,20 @@ class Clues:
 
 def quoted(names: Iterable[str], most: int = 10) -> str:
     """Names from a file, short enough for a message."""
-    short = [name if len(name) <= 60 else f"{name[:57]}..." for name in names]
-    return as_text.listed([repr(name) for name in short], most=most)
+    return as_text.listed([repr(_shortened(name)) for name in names], most=most)
 
 
-REFERENCE: dict[str, Any] = {"q_axis": "leading", "current": "in", "frame_angle_deg": 0.0}
+def excerpt(names: Iterable[str], most: int = 10) -> found.Excerpt:
+    """As much of them as a finding keeps."""
+    every = list(names)
+    first = tuple(escaped(_shortened(name)) for name in every[:most])
+    return found.Excerpt(first, len(every) - len(first))
+
+
+def escaped(name: str) -> str:
+    """A name that will be shown in quotes, with a backslash escape for whatever does not print."""
+    return "".join(repr(sign)[1:-1] for sign in name)
+
+
+def _shortened(name: str) -> str:
+    return name if len(name) <= 60 else f"{name[:57]}..."

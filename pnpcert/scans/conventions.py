@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from pnpcert.core import as_text, limits
+from pnpcert.core import reading_findings as found
 from pnpcert.core.errors import PnpcertError, located
 from pnpcert.core.matrices import EYE, Array, rotation
 from pnpcert.core.spectrum import MODEL_BAND_HZ, Spectrum
@@ -95,10 +96,7 @@ def _labelled(labels: Sequence[str], clues: Clues) -> tuple[str, ...]:
     clues.record("axis_order", ",".join(axes), "file")
     angle = clues.settled.get("frame_angle_deg")
     if axes[0] == "q" and angle and (angle.value, angle.origin) == (0, "assumed"):
-        clues.note(
-            "The entries are listed q first, as tools write them that put the voltage on q. "
-            "It was assumed to be on d: if it is on q, pass --frame-angle 90."
-        )
+        clues.note(found.LayoutAssumed("voltage on d"))
     return axes
 
 
@@ -132,6 +130,8 @@ Unit = Literal["pu", "S"] | None
 _TO_SEQUENCE = np.array([[1, 1j], [1, -1j]])
 # A coupling below this share of the matrix is within the accuracy of any scan.
 _UNCOUPLED = 0.01
+# Repeats that disagree by more than this share may be of different operating points.
+_REPEATABLE = 0.05
 
 
 def spectra(points: Sequence[RawPoint], clues: Clues) -> tuple[list[Spectrum], Unit]:
@@ -164,7 +164,7 @@ def transformation(points: Sequence[RawPoint], clues: Clues) -> tuple[Unit, Arra
     if mva and kv and unit == "S":
         unit, scale = "pu", scale * kv**2 / mva
     elif mva and kv and unit is None:
-        clues.note("The scan's unit is not known, so its rating converts nothing: --unit gives it.")
+        clues.note(found.RatingUnused())
     return unit, scale * axes.T, axes
 
 
@@ -236,13 +236,10 @@ def _from_samples(point: RawPoint, clues: Clues, left: Array, right: Array) -> S
         **point.setpoint,
     )
     if (repeats := len(hz) - len(spectrum.frequency_hz)) > 0:
-        what = "are repeats or +f/-f twins" if (hz < 0).any() else "repeat a frequency"
-        clues.note(
-            f"{repeats} of {len(hz)} samples {what}. They disagree by up to "
-            f"{as_text.percent(spectrum.error.max())}, which is carried as scan error."
-            + " If they are different operating points, part them, as with --group."
-            * bool(spectrum.error.max() > 0.05 and (hz >= 0).all())
-        )
+        spread = float(spectrum.error.max())
+        kind: found.Repeats = "perhaps operating points" if spread > _REPEATABLE else "repeats"
+        kind = "twins" if (hz < 0).any() else kind
+        clues.note(found.RepeatedSamples(repeats, len(hz), spread, kind))
     _note_dc_port(axes, clues)
     return spectrum
 
@@ -262,12 +259,12 @@ def _set_zero_sequence_aside(matrices: Array, axes: Sequence[str], hz: Array, cl
             f"its zero sequence is coupled to the other axes, at {hz[matters][0]:g} Hz first, so "
             "the device is not balanced: export the 2x2 scan with the neutral as it is in service"
         )
-    clues.note("The zero-sequence entries were not used: they do not act on the other axes.")
+    clues.note(found.AxisDropped("0"))
 
 
 def _note_dc_port(axes: Sequence[str], clues: Clues) -> None:
     if "dc" in axes and clues.settle("dc") == "voltage":
-        clues.note("With the DC voltage held, the admittance's DC row and column drop out.")
+        clues.note(found.AxisDropped("dc"))
 
 
 def _from_model(point: RawPoint, clues: Clues, left: Array, right: Array) -> Spectrum:
@@ -360,7 +357,7 @@ def _ports(
             )
         first, second = axis_places(device_axes(None, 2, clues))
         if size > 2:
-            clues.note("The file does not name its axes: each port's two were taken side by side.")
+            clues.note(found.LayoutAssumed("axes paired by port"))
         order = [2 * port + k for port in range(size // 2) for k in (first, second)]
         return tuple(f"port {k + 1}" for k in range(size // 2)), order
     named = [(port, axis.lower()) for port, _, axis in (name.rpartition("_") for name in axes)]
@@ -384,9 +381,6 @@ def _folded(hz: Array, y: Array, clues: Clues) -> tuple[Array, Array]:
     np.add.at(mean, place, y / count[place, None, None])
     if len(distinct) < len(hz):
         distance, size = (np.linalg.norm(a, axis=(1, 2)) for a in (y - mean[place], y))
-        clues.note(
-            f"{len(hz) - len(distinct)} of {len(hz)} samples repeat a frequency. Their mean was "
-            f"taken, from which they differ by up to "
-            f"{as_text.percent((distance / np.maximum(size, 1e-300)).max())}."
-        )
+        spread = float((distance / np.maximum(size, 1e-300)).max())
+        clues.note(found.RepeatedSamples(len(hz) - len(distinct), len(hz), spread, "multi-port"))
     return distinct, mean

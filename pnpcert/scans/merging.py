@@ -85,12 +85,18 @@ def _combined(devices: Sequence[Device], points: list[Spectrum]) -> Device:
         first = next(device for device in devices if device.f0_hz is None)
     reading = first.reading
     if reading is not None:
-        # Whatever was assumed of any part is assumed of the whole.
+        readings = [device.reading for device in devices if device.reading]
+        # Whatever was assumed or noted of any part holds for the whole.
         assumed = {
             name: each
-            for device in devices
-            for name, each in (device.reading.conventions.items() if device.reading else ())
+            for part in readings
+            for name, each in part.conventions.items()
             if each.origin == "assumed"
         }
-        reading = msgspec.structs.replace(reading, conventions=reading.conventions | assumed)
+        reading = msgspec.structs.replace(
+            reading,
+            conventions=reading.conventions | assumed,
+            findings=list(dict.fromkeys(each for part in readings for each in part.findings)),
+            notes=list(dict.fromkeys(each for part in readings for each in part.notes)),
+        )
     return Device(points, name=devices[0].name, reading=reading, **shared)

@@ -13,7 +13,6 @@ import numpy as np
 from pnpcert.core import files
 from pnpcert.core.errors import PnpcertError, damaged, located
 from pnpcert.core.reading import Reading, ReadOptions
-from pnpcert.core.reading_findings import Untyped
 from pnpcert.core.spectrum import Device, Multiport
 from pnpcert.scans import conventions
 from pnpcert.scans.clues import Clues, RawPoint
@@ -33,28 +32,7 @@ _BINARY_SUFFIXES = {".h5", ".hdf5", ".mat", ".npz", ".npy", ".xlsx"}
 
 
 def read_scan(path: files.PathLike, options: ReadOptions | None = None) -> Device:
-    """Read a scan or a state-space model as one device type, in the reference conventions.
-
-    Parameters
-    ----------
-    path
-        A native HDF5 or CSV file, a known scanner's export, a table (CSV, TSV, XLSX, XLS), a
-        Touchstone file, or arrays (MAT, NPZ, NPY, HDF5). The form is told from the content.
-    options
-        What the file does not say about itself. Default: nothing. A sidecar, named like the
-        scan plus `.pnpcert.json`, overrides them.
-
-    Returns
-    -------
-    Device
-        One `Spectrum` for each operating point. Its `reading` records each convention, where
-        the knowledge of it came from, and whatever in the file was not used.
-
-    Raises
-    ------
-    PnpcertError
-        If the file cannot be read, or can be read in two ways that give different matrices.
-    """
+    """Read one device type. Its reading has findings, and no `notes`: `api` adds those."""
     # Overflow and NaN are found and named where the numbers are validated.
     with located(os.fspath(path)), np.errstate(all="ignore"):
         data, clues = _opened(path, options)
@@ -72,8 +50,6 @@ def read_scan(path: files.PathLike, options: ReadOptions | None = None) -> Devic
 
 def read_multiport(path: files.PathLike, options: ReadOptions | None = None) -> Multiport:
     """Read the scan of a piece of network with one or more AC ports, each with its d and q."""
-    from pnpcert.scans import conventions
-
     with located(os.fspath(path)), np.errstate(all="ignore"):
         data, clues = _opened(path, options)
         hz, admittance, ports, unit = conventions.in_reference(_raw_points(data, clues), clues)
@@ -107,8 +83,7 @@ def _reading(path: files.PathLike, data: bytes, clues: Clues) -> Reading:
         options=clues.options,
         conventions=clues.settled,
         companions=clues.companions,
-        notes=clues.all_notes(),
-        findings=[Untyped(each) for each in clues.all_notes()],
+        findings=clues.findings(),
     )
 
 

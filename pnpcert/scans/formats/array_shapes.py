@@ -15,6 +15,7 @@ from typing import TypeVar
 import numpy as np
 
 from pnpcert.core import as_text, limits
+from pnpcert.core import reading_findings as found
 from pnpcert.core.errors import PnpcertError
 from pnpcert.core.matrices import Array
 from pnpcert.scans import conventions
@@ -349,7 +350,9 @@ def named_columns(node: Node, clues: Clues) -> tuple[list[tuple[str, Array]], li
     clues.account_for(tables)
     clues.came_across(names)
     if len(tables) > 1:
-        clues.note(f"--columns was taken to name, in this order, {_described(tables)}.")
+        clues.note(
+            found.ArraysJoined(tuple(map(as_text.without_controls, tables)), tuple(map(len, parts)))
+        )
     columns = [column for table in tables.values() for column in table.T]
     conditions = [n for part, count in zip(parts, entries, strict=True) if not count for n in part]
     return list(zip(names, columns, strict=True)), conditions

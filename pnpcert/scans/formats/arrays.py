@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pnpcert.core import as_text, limits
+from pnpcert.core import reading_findings as found
 from pnpcert.core.errors import PnpcertError, located
 from pnpcert.core.matrices import Array
-from pnpcert.scans.clues import Clues, RawPoint, quoted
+from pnpcert.scans.clues import Clues, RawPoint, escaped, excerpt
 from pnpcert.scans.formats import matlab_systems, tree
 from pnpcert.scans.formats.array_shapes import (
     Member,
@@ -62,7 +63,7 @@ def read_tree(root: Node, clues: Clues) -> list[RawPoint]:
                 # A model stored beside samples vouches for nothing: both are judged.
                 points += models(node, clues) + _samples(node, frequencies, clues)
         if path and not points and sum(a.size > 8 for a in node.arrays.values()) >= 4:
-            clues.note(f"The group {'/'.join(path)!r} holds no scan, and was not read.")
+            clues.note(found.HoldsNoScan("group", escaped("/".join(path))))
         limits.at_most(len(read) + len(points), limits.POINTS, "operating points")
         for k, point in enumerate(points):
             point.label = " ".join(path) if len(points) == 1 else _label(point, path, k)
@@ -129,7 +130,7 @@ def _renamed(members: dict[str, Member], clues: Clues) -> dict[str, Member]:
     names = dict(zip(members, renamed([*members], clues), strict=True))
     taken = {new for old, new in names.items() if new != old}
     if displaced := [old for old, new in names.items() if new == old and old in taken]:
-        clues.note(f"As --columns asks, the file's own {quoted(displaced)} was not read.")
+        clues.note(found.NotReadAsAsked("columns", excerpt(displaced)))
     return {new: members[old] for old, new in names.items() if old not in displaced}
 
 

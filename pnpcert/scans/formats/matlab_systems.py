@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pnpcert.core import as_text, limits
+from pnpcert.core import reading_findings as found
 from pnpcert.core.errors import PnpcertError, damaged, located
 from pnpcert.core.matrices import Array
 from pnpcert.scans.clues import Clues, RawPoint, quoted
@@ -272,11 +273,11 @@ def _response(one: MatlabObject, clues: Clues) -> tuple[Array, Array]:
                 f"it is in discrete time, and goes on above half of its sample rate, where it only "
                 f"repeats itself: keep what is below, with fselect, up to {nyquist:g} rad/s"
             )
-        clues.note("The frd object is in discrete time. Its response was taken for the device's.")
+        clues.note(found.FrdAdapted("discrete time"))
     delay = np.zeros(one.size) + delays.get("IO", 0)
     delay += np.reshape(delays.get("Output", 0), (-1, 1)) + np.ravel(delays.get("Input", 0))
     if delays:
-        clues.note("The delays of the frd object were added to its response.")
+        clues.note(found.FrdAdapted("delays"))
     # In discrete time, delays are counted in samples.
     phase = delay[:, :, None] * (step or 1) * seconds * omega
     return omega, np.atleast_3d(response) * np.exp(-1j * phase)
@@ -358,14 +359,14 @@ def points_of_each_group(nodes: dict[Path, Node], clues: Clues) -> dict[Path, li
         points[each.path].append(point)
     used = {place for each in candidates for place in each.places}
     if others := [_described(place, one) for place, one in _objects(nodes) if place not in used]:
-        clues.note(f"These MATLAB objects were not read: {as_text.listed(others, most=8)}.")
+        clues.note(found.ObjectsNotRead(tuple(others[:8]), len(others[8:])))
     return points
 
 
 def why_none_is_a_scan(nodes: dict[Path, Node]) -> str | None:
     """For a file in which no scan was found, if its objects may be meant as one."""
     objects = _objects(nodes)
-    seen = as_text.listed([_described(*each) for each in objects], most=8)
+    seen = as_text.listed([str(_described(*each)) for each in objects], most=8)
     if any(one.size for _, one in objects):
         return (
             f"none of its MATLAB objects ({seen}) is the 2x2 matrix that is asked for: save the "
@@ -388,9 +389,9 @@ def _objects(nodes: dict[Path, Node]) -> list[tuple[str, MatlabObject]]:
     ]
 
 
-def _described(place: str, one: MatlabObject) -> str:
-    size = "x".join(map(str, one.size))
-    return f"{place:.60} ({f'{size} {one.kind:.40}'.strip()})"
+def _described(place: str, one: MatlabObject) -> found.StoredObject:
+    name, kind = map(as_text.without_controls, (place[:60], one.kind[:40]))
+    return found.StoredObject(name, kind, one.size)
 
 
 def _candidates(path: Path, node: Node) -> list[_Candidate]:
@@ -420,10 +421,7 @@ def _without_raw_twins(candidates: list[_Candidate], clues: Clues) -> list[_Cand
             kept.append(each)
         else:
             place = without_index(each.places[0])
-            clues.note(
-                f"{place} is named as the raw form of the scan that was read, which may be "
-                f"smoothed: --variable {place} reads the raw one."
-            )
+            clues.note(found.RawTwinNotRead(as_text.without_controls(place)))
     return kept
 
 

@@ -9,6 +9,7 @@ from itertools import islice, product
 import numpy as np
 
 from pnpcert.core import limits
+from pnpcert.core import reading_findings as found
 from pnpcert.core.errors import PnpcertError, located
 from pnpcert.core.matrices import Array
 from pnpcert.scans.clues import Clues, RawPoint
@@ -82,7 +83,7 @@ def read(data: bytes, clues: Clues) -> list[RawPoint]:
             )
         matrices = matrices * (ohm if letter == "z" else 1 / ohm)
     if "noise data" in contents.keywords:
-        clues.note("Its noise data was not read.")
+        clues.note(found.NoiseDataNotRead())
     frequency = Heading("frequency", frequency=True, frequency_unit=unit)
     entry = Heading(letter.upper(), quantity="impedance" if letter == "z" else "admittance")
     columns = [Column(frequency, partial(np.asarray, table[:, 0], dtype=complex))] + [

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from pnpcert.core import limits
+from pnpcert.core import reading_findings as found
 from pnpcert.core.errors import PnpcertError
 from pnpcert.core.matrices import Array
-from pnpcert.scans.clues import Clues, quoted
+from pnpcert.scans.clues import Clues, excerpt, quoted
 from pnpcert.scans.tables.headings import heading
 
 
@@ -217,7 +218,7 @@ def keep_chosen(root: Node, clues: Clues) -> None:
             )
     clues.followed.add("variable")
     if left_out := list(_pruned(root, (), names)):
-        clues.note(f"As --variable asks, this was not read: {quoted(map('.'.join, left_out))}.")
+        clues.note(found.NotReadAsAsked("variable", excerpt(map(".".join, left_out))))
 
 
 def _names(name: str, path: Path) -> bool:

@@ -10,9 +10,9 @@ from typing import TypeVar
 
 import numpy as np
 
-from pnpcert.core import as_text
+from pnpcert.core import reading_findings as found
 from pnpcert.core.errors import PnpcertError
-from pnpcert.scans.clues import Clues, RawPoint, quoted
+from pnpcert.scans.clues import Clues, RawPoint, excerpt, quoted
 from pnpcert.scans.conventions import SCALAR
 from pnpcert.scans.tables.columns import NAME_THEM, Column, is_named_by_user, lists_columns
 from pnpcert.scans.tables.entries import AGREEMENT, axes_of, is_optional, letter, matrix_of
@@ -57,10 +57,7 @@ def chosen(points: Sequence[RawPoint], clues: Clues) -> list[RawPoint]:
     ]
     if side is None:
         if any(of_grid) and not all(of_grid):
-            clues.note(
-                "Some of its scans are named as the grid's, and all were read as operating points "
-                "of one device: --side device or --side grid reads one side."
-            )
+            clues.note(found.SidesMixed())
         return list(points)
     wanted = [each == (side == "grid") for each in of_grid]
     if not any(wanted):
@@ -72,7 +69,7 @@ def chosen(points: Sequence[RawPoint], clues: Clues) -> list[RawPoint]:
         )
     others = [point.label for point, keep in zip(points, wanted, strict=True) if not keep]
     if others:
-        clues.note(f"As --side asks, the other side's {quoted(others)} was not read.")
+        clues.note(found.NotReadAsAsked("side", excerpt(others)))
     return [point for point, keep in zip(points, wanted, strict=True) if keep]
 
 
@@ -189,7 +186,7 @@ def assemble(columns: Sequence[Column], clues: Clues) -> RawPoint:
         raise PnpcertError(several([g[0].heading.text for g in complete.values()]))
     clues.account_for(column.heading.text for group in complete.values() for column in group)
     if tags := sorted({tag for key in complete for tag in key[2]} - named(clues)):
-        clues.note(f"In the headings, {as_text.listed(tags)} was read as a name and not as a unit.")
+        clues.note(found.WordsTakenAsName(tuple(tags)))
     point, *others = (matrix_of(group, key[0], key[1], clues) for key, group in complete.items())
     assert point.matrices is not None
     if not all(_is_inverse(point, other) for other in others):

@@ -4,9 +4,10 @@ import re
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from pnpcert.core import reading_findings as found
 from pnpcert.core.errors import PnpcertError
 from pnpcert.core.matrices import Array
-from pnpcert.scans.clues import Clues, quoted
+from pnpcert.scans.clues import Clues, excerpt, quoted
 from pnpcert.scans.tables.headings import Heading, as_it_looks, heading
 
 NAME_THEM = (
@@ -34,7 +35,7 @@ def renamed(names: Sequence[str], clues: Clues) -> list[str]:
     taken = {pairs[key] for key in keys if key in pairs and heading(pairs[key]).entry}
     kept = [name for key, name in zip(keys, names, strict=True) if key not in pairs]
     if displaced := [name for name in kept if name in taken]:
-        clues.note(f"As --columns asks, the file's own {quoted(displaced)} was not read.")
+        clues.note(found.NotReadAsAsked("columns", excerpt(displaced)))
     return [
         pairs.get(key, "-" if name in taken else name)
         for key, name in zip(keys, names, strict=True)
@@ -58,7 +59,7 @@ def require_followed(clues: Clues) -> None:
     other columns that could be the ones meant.
     """
     if lists_columns(clues) and "columns" not in clues.followed:
-        clues.note(f"--columns was not used: this {clues.format} file has its own layout.")
+        clues.note(found.ColumnsUnused(clues.format))
     unread = clues.unread()
     entries = [new for new in clues.renamed.values() if heading(new).entry]
     if unused := [new for new in entries if new in unread]:
@@ -76,7 +77,7 @@ def require_followed(clues: Clues) -> None:
             + ", or put the option in the sidecar of the file that needs it"
         )
     if lacking:
-        clues.note(f"--columns renames {quoted(lacking)}, which it does not have.")
+        clues.note(found.ColumnsAbsent(excerpt(lacking)))
 
 
 def _items(clues: Clues) -> list[str]:

@@ -7,6 +7,7 @@ from itertools import chain, product
 import numpy as np
 
 from pnpcert.core import as_text
+from pnpcert.core import reading_findings as found
 from pnpcert.core.errors import PnpcertError
 from pnpcert.core.matrices import Array
 from pnpcert.scans.clues import Clues, RawPoint
@@ -62,7 +63,7 @@ def matrix_of(
         )
     if _wraps_in_degrees(group) and not clues.settle("phase_unit"):
         clues.phases_wrap = True
-        clues.note("The phases have no unit, and wrap round by 360: they were read as degrees.")
+        clues.note(found.LayoutAssumed("phase in degrees"))
     entries = {
         entry: _entry([column for column in group if column.heading.entry == entry], common, clues)
         for entry in product(axes, repeat=2)

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from pnpcert.core import limits
+from pnpcert.core import reading_findings as found
 from pnpcert.core.errors import PnpcertError, located
 from pnpcert.core.matrices import Array
 from pnpcert.scans.clues import Clues, quoted
@@ -16,7 +17,6 @@ from pnpcert.scans.tables.blocks import decimal_mark, is_number, numbers
 from pnpcert.scans.tables.columns import Column
 from pnpcert.scans.tables.headings import HERTZ, Heading, heading, words_of
 
-OWN_FREQUENCIES = "The file has its own frequencies, so those of --frequencies were not used."
 _NUMBER = r"([+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?)"
 
 
@@ -25,7 +25,7 @@ def in_hertz(count: int, clues: Clues) -> Array:
     given, unit, source = clues.given("frequencies"), None, "--frequencies"
     if clues.listed_frequencies:
         if given is not None:
-            clues.note(OWN_FREQUENCIES)
+            clues.note(found.FrequenciesUnused("option"))
         (given, unit), source = clues.listed_frequencies, "its list of frequencies"
     if not isinstance(given, str):
         values = np.array(given, dtype=float)
@@ -93,9 +93,9 @@ def frequencies_of(columns: Sequence[Column], count: int, frame: str | None, clu
     if not named:
         return _supplied(columns, count, clues)
     if clues.given("frequencies") is not None:
-        clues.note(OWN_FREQUENCIES)
+        clues.note(found.FrequenciesUnused("option"))
     if clues.listed_frequencies:
-        clues.note("It has a column of frequencies, so the list above the table was not used.")
+        clues.note(found.FrequenciesUnused("text"))
     positive, negative = ([c for c in named if _says(c.heading, w)] for w in (_POSITIVE, _NEGATIVE))
     stationary = [column for column in named if column.heading.frame == "stationary"]
     rotating = [

@@ -12,9 +12,10 @@ from typing import TypeVar
 import numpy as np
 
 from pnpcert.core import limits
+from pnpcert.core import reading_findings as found
 from pnpcert.core.errors import PnpcertError
 from pnpcert.core.matrices import Array
-from pnpcert.scans.clues import Clues, RawPoint, quoted
+from pnpcert.scans.clues import Clues, RawPoint, escaped, quoted
 from pnpcert.scans.tables import statements
 from pnpcert.scans.tables.headings import as_it_looks, plain
 
@@ -195,5 +196,5 @@ def _grouping_columns(hz: Array, others: Mapping[str, Sequence[str]], clues: Clu
         )
         if tells_apart or (not keys and sweeps_again(name)):
             keys.append(name)
-            clues.note(f"The column {name!r} was taken to name the operating points.")
+            clues.note(found.GroupedByColumn(escaped(name)))
     return keys

@@ -8,10 +8,11 @@ from itertools import chain, islice
 import numpy as np
 
 from pnpcert.core import limits
+from pnpcert.core import reading_findings as found
 from pnpcert.core.as_text import from_csv_cell
 from pnpcert.core.errors import PnpcertError, located
 from pnpcert.core.matrices import Array
-from pnpcert.scans.clues import Clues, RawPoint, quoted
+from pnpcert.scans.clues import Clues, RawPoint, escaped, excerpt, quoted
 from pnpcert.scans.tables import assembly, grouping, pivoting, statements
 from pnpcert.scans.tables.assembly import assemble
 from pnpcert.scans.tables.blocks import (
@@ -89,7 +90,7 @@ def _wanted(
         remedy = f"name some of {quoted(names)}" if any(names) else "a text file has none: drop it"
         raise PnpcertError(f"--sheets: there is no sheet {unknown[0]!r}: {remedy}")
     if left_out := [name for name in names if wanted and name not in wanted]:
-        clues.note(f"As --sheets asks, the sheets {quoted(left_out)} were not read.")
+        clues.note(found.NotReadAsAsked("sheets", excerpt(left_out)))
     return [(name, rows) for name, rows in sheets if name in wanted or not wanted]
 
 
@@ -130,7 +131,7 @@ def _pass_over(name: str, rows: Sequence[Row], clues: Clues) -> None:
             f"(it starts with {quoted(texts(rows[0]))}): correct its headings, or list the "
             "sheets to read with --sheets"
         )
-    clues.note(f"The sheet {name!r} holds no scan, and was not read.")
+    clues.note(found.HoldsNoScan("sheet", escaped(name)))
 
 
 def _no_table(rows: Sequence[Row]) -> str:

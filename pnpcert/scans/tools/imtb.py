@@ -10,6 +10,7 @@ import re
 from collections.abc import Sequence
 
 from pnpcert.core import files
+from pnpcert.core import reading_findings as found
 from pnpcert.core.errors import PnpcertError, damaged, located
 from pnpcert.scans.clues import REFERENCE, Clues
 from pnpcert.scans.tables import statements
@@ -22,10 +23,6 @@ _SIBLINGS = {
     "zdutdc": "scan of DC terminals (Zdut_dc)",
     "kdut": "power Jacobian (Kdut), which is no impedance",
     "zdut": "scalar scan of one sequence (Zdut)",
-}
-_NOT_READ = {
-    "net": "The Znet columns describe the grid's side, and were not read: --side grid reads them.",
-    "dut": "The grid's side (Znet) was read, and the device's Zdut columns were not.",
 }
 
 
@@ -54,7 +51,7 @@ def adjusted(columns: Sequence[Column], clues: Clues) -> list[Column]:
     if other_side := [c.heading.text for c in columns if other in c.heading.tags]:
         clues.other_side = other_side
         if not any(named):
-            clues.note(_NOT_READ[other])
+            clues.note(found.OtherSideNotRead("grid" if other == "net" else "device"))
             clues.account_for(other_side)
     if (settings := clues.path.with_name("settings.csv")).is_file():
         data = clues.companion("settings", settings)

@@ -12,6 +12,7 @@ from itertools import product
 import numpy as np
 
 from pnpcert.core import limits
+from pnpcert.core import reading_findings as found
 from pnpcert.core.errors import PnpcertError
 from pnpcert.scans.clues import REFERENCE, Clues, RawPoint, quoted
 from pnpcert.scans.tables.blocks import Row, absorbed, decimal_mark, is_comment, is_number, numbers
@@ -182,10 +183,7 @@ def _q_axis_of_export(stem: str, entries: int, clues: Clues) -> str | None:
         return ending[1]
     if entries == 9 and "dq_leading" not in stem:
         if clues.given("q_axis") is None:
-            clues.reminders.append(
-                "q was taken to lag d. Z-tool's q-leading export has this header too, under a name "
-                "that ends in _dq_leading: if this is one, pass --q-axis leading."
-            )
+            clues.reminders.append(found.LayoutAssumed("q lagging"))
         return "lagging"
     if clues.given("q_axis") is None:
         raise PnpcertError(
