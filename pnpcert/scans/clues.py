@@ -1,9 +1,11 @@
 """What a format's reader hands on: numbers as the file has them, and clues to their meaning."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
+
+import numpy as np
 
 from pnpcert.core import as_text, files
 from pnpcert.core import reading_findings as found
@@ -36,6 +38,15 @@ class RawPoint:
     """Any of p_pu, q_pu and v_pu."""
     is_grid: bool = False
     """Whether its entries are named as the grid's side of the terminal."""
+
+    def on_axes_of(self, other: "RawPoint") -> "RawPoint":
+        """This point in the order of another's axes, if it lists the same ones."""
+        if not (other.axes and self.axes) or sorted(other.axes) != sorted(self.axes):
+            return self
+        places = [self.axes.index(axis) for axis in other.axes]
+        return replace(
+            self, matrices=np.asarray(self.matrices)[:, places][:, :, places], axes=other.axes
+        )
 
 
 @dataclass
@@ -99,7 +110,7 @@ class Clues:
 
     def settle(self, name: str, default: Any = None, stated: Any = None) -> Any:
         """Decide a convention and record where it came from. None if nothing says."""
-        in_words = self._stated.get(name)
+        in_words = self.stated(name)
         if None not in (stated, in_words) and stated != in_words and name not in self.once_assumed:
             self.note(
                 found.ConventionOverruled(name, "headings", stated, "text", in_words, self.format)
@@ -207,7 +218,7 @@ def quoted(names: Iterable[str], most: int = 10) -> str:
 def excerpt(names: Iterable[str], most: int = 10) -> found.Excerpt:
     """As much of them as a finding keeps."""
     every = list(names)
-    first = tuple(escaped(_shortened(name)) for name in every[:most])
+    first = tuple(escaped(_shortened(str(name))) for name in every[:most])
     return found.Excerpt(first, len(every) - len(first))
 
 

@@ -1,4 +1,7 @@
-"""From a file's own conventions to the reference: i = Y v, current in, (d, q) with q leading."""
+"""From a file's own conventions to the reference: i = Y v, current in, (d, q) with q leading.
+
+It settles which axis is which, and then converts a device's samples or model, or a multi-port.
+"""
 
 import re
 from collections.abc import Sequence
@@ -19,6 +22,8 @@ SCALAR = (
     "export the full dq or modified-sequence scan"
 )
 
+# --- Which axis is which ---
+
 # The sequence frame's p and n take the places of d and q.
 _ROLES = {"dc": "dc", "d": "d", "p": "d", "q": "q", "n": "q", "0": "0"}
 _EXTRA = ("dc", "0")
@@ -33,7 +38,7 @@ def parsed_axes(text: str) -> tuple[str, ...] | None:
     return axes if whole and pair in (["d", "q"], ["n", "p"]) else None
 
 
-def normalised(text: str) -> str:
+def normalised_axis_order(text: str) -> str:
     if (axes := parsed_axes(text)) is None:
         raise PnpcertError(
             f"the axis order {text!r:.40} is not known: list d and q (or p and n), and dc or 0 "
@@ -42,19 +47,19 @@ def normalised(text: str) -> str:
     return ",".join(axes)
 
 
-def usual_angle_deg(clues: Clues) -> float:
+def _usual_angle_deg(clues: Clues) -> float:
     """Where the voltage is if nothing says: those who put q first put the voltage on it."""
     order = (clues.stated("axis_order") or clues.given("axis_order") or "").split(",")
     return 90.0 if "q" in order and order.index("q") < order.index("d") else 0.0
 
 
-def device_axes(labels: Sequence[str] | None, size: int, clues: Clues) -> tuple[str, ...]:
+def _device_axes(labels: Sequence[str] | None, size: int, clues: Clues) -> tuple[str, ...]:
     """The axes of a one-port device's matrix, from its own labels or from the user."""
     if size == 1:
         raise PnpcertError(SCALAR)
     if "axis_order" in clues.once_assumed:
         labels = None
-    axes = _labelled(labels, clues) if labels else _unlabelled(size, clues)
+    axes = _labelled_axes(labels, clues) if labels else _unlabelled_axes(size, clues)
     if "dc" in axes and clues.given("dc") is None:
         raise PnpcertError(
             f"a {size}x{size} scan ({', '.join(axes)}) needs its DC side fixed: "
@@ -63,13 +68,13 @@ def device_axes(labels: Sequence[str] | None, size: int, clues: Clues) -> tuple[
     return axes
 
 
-def axis_places(axes: Sequence[str]) -> list[int]:
+def _axis_places(axes: Sequence[str]) -> list[int]:
     """Where the DC axis, if there is one, and then d and q are in the file's matrix."""
     roles = [_ROLES[axis] for axis in axes]
     return [roles.index(role) for role in ("dc", "d", "q") if role in roles]
 
 
-def frame_of_axes(axes: Sequence[str], stated: str | None, clues: Clues) -> str:
+def _frame_of_axes(axes: Sequence[str], stated: str | None, clues: Clues) -> str:
     """The frame, which an axis order in p and n gives where nothing else does."""
     settled = clues.settle("frame", "sequence" if "p" in axes else "dq", stated=stated)
     if "p" in axes and settled != "sequence":
@@ -79,9 +84,9 @@ def frame_of_axes(axes: Sequence[str], stated: str | None, clues: Clues) -> str:
     return str(settled)
 
 
-def _labelled(labels: Sequence[str], clues: Clues) -> tuple[str, ...]:
+def _labelled_axes(labels: Sequence[str], clues: Clues) -> tuple[str, ...]:
     if (axes := parsed_axes(",".join(labels))) is None:
-        raise PnpcertError(_multiport(len(labels), f" ({', '.join(labels[:8]):.200})"))
+        raise PnpcertError(_why_no_device(len(labels), f" ({', '.join(labels[:8]):.200})"))
     for source, order in (
         ("file", clues.stated("axis_order")),
         ("option", clues.given("axis_order")),
@@ -100,7 +105,7 @@ def _labelled(labels: Sequence[str], clues: Clues) -> tuple[str, ...]:
     return axes
 
 
-def _unlabelled(size: int, clues: Clues) -> tuple[str, ...]:
+def _unlabelled_axes(size: int, clues: Clues) -> tuple[str, ...]:
     order = clues.stated("axis_order") or clues.given("axis_order")
     if size == 2:
         # An order with a third axis is meant for another scan of the same run.
@@ -112,19 +117,21 @@ def _unlabelled(size: int, clues: Clues) -> tuple[str, ...]:
     if order and len(order.split(",")) == size:
         return tuple(clues.settle("axis_order").split(","))
     if size > 3:
-        raise PnpcertError(_multiport(size))
+        raise PnpcertError(_why_no_device(size))
     raise PnpcertError(
         "this 3x3 scan does not say which axis is which: pass --axis-order dc,d,q or "
         "--axis-order d,q,dc, each with --dc voltage or --dc current, or --axis-order d,q,0"
     )
 
 
-def _multiport(size: int, names: str = "") -> str:
+def _why_no_device(size: int, names: str = "") -> str:
     return (
         f"this {size}x{size} scan{names} is a multi-port, not a one-port device: "
         "name it as a multi-port in a network file, or export the scan of one terminal"
     )
 
+
+# --- A device ---
 
 Unit = Literal["pu", "S"] | None
 _TO_SEQUENCE = np.array([[1, 1j], [1, -1j]])
@@ -137,7 +144,7 @@ _REPEATABLE = 0.05
 def spectra(points: Sequence[RawPoint], clues: Clues) -> tuple[list[Spectrum], Unit]:
     """The spectra in the reference conventions, and their common unit if it is known."""
     limits.at_most(len(points), limits.POINTS, "operating points")
-    unit, left, right = transformation(points, clues)
+    unit, left, right = _transformation(points, clues)
     converted = []
     for point in points:
         with located(point.label if len(points) > 1 else ""):
@@ -146,14 +153,14 @@ def spectra(points: Sequence[RawPoint], clues: Clues) -> tuple[list[Spectrum], U
     return converted, unit
 
 
-def transformation(points: Sequence[RawPoint], clues: Clues) -> tuple[Unit, Array, Array]:
+def _transformation(points: Sequence[RawPoint], clues: Clues) -> tuple[Unit, Array, Array]:
     """The unit of the result, and the matrices that make `left @ Y @ right` the reference."""
     units = {clues.settle("unit", stated=point.unit) for point in points}
     if len(units - {None}) > 1:
         raise PnpcertError("some operating points are per unit and others are not: use one unit")
     settled = clues.settled.get("unit")
     unit = None if None in units or not settled or settled.origin == "assumed" else units.pop()
-    usual = REFERENCE | {"frame_angle_deg": usual_angle_deg(clues)}
+    usual = REFERENCE | {"frame_angle_deg": _usual_angle_deg(clues)}
     q_axis, current, angle = (clues.settle(name, value) for name, value in usual.items())
     # Mirror q first, since the frame angle is counted with q leading.
     axes = (EYE if q_axis == "leading" else np.diag([1.0, -1.0])) @ rotation(angle)
@@ -168,7 +175,7 @@ def transformation(points: Sequence[RawPoint], clues: Clues) -> tuple[Unit, Arra
     return unit, scale * axes.T, axes
 
 
-def admittances(point: RawPoint, places: Sequence[int], clues: Clues) -> Array:
+def _admittances(point: RawPoint, places: Sequence[int], clues: Clues) -> Array:
     """The rows and columns at `places` of a point's matrices, as admittances."""
     assert point.hz is not None and point.matrices is not None
     hz, y = point.hz, point.matrices
@@ -189,7 +196,7 @@ def admittances(point: RawPoint, places: Sequence[int], clues: Clues) -> Array:
     return _inverse(y, hz, "the impedance") if quantity == "impedance" else y
 
 
-def dq_frequencies(hz: Array, sequence: bool, clues: Clues) -> Array:
+def _dq_frequencies(hz: Array, sequence: bool, clues: Clues) -> Array:
     """The frequencies in the rotating frame, where the file may list those of the injection."""
     said = (clues.given("frequency_frame"), clues.stated("frequency_frame"))
     if not (sequence or "stationary" in said or "frequency_frame" in clues.once_assumed):
@@ -207,15 +214,15 @@ def dq_frequencies(hz: Array, sequence: bool, clues: Clues) -> Array:
 
 def _from_samples(point: RawPoint, clues: Clues, left: Array, right: Array) -> Spectrum:
     assert point.hz is not None and point.matrices is not None
-    axes = device_axes(point.axes, point.matrices.shape[-1], clues)
-    y = admittances(point, axis_places(axes), clues)
-    sequence = frame_of_axes(axes, point.frame, clues) == "sequence"
+    axes = _device_axes(point.axes, point.matrices.shape[-1], clues)
+    y = _admittances(point, _axis_places(axes), clues)
+    sequence = _frame_of_axes(axes, point.frame, clues) == "sequence"
     if sequence and not (clues.may_lack_coupling or (y[:, -2, -1].any() and y[:, -1, -2].any())):
         raise PnpcertError(
             "the sequence data has lost its coupling (pn or np is zero throughout), so the dq "
             "matrix cannot be rebuilt: export the dq scan, or one with its coupling terms"
         )
-    hz = dq_frequencies(point.hz, sequence, clues)
+    hz = _dq_frequencies(point.hz, sequence, clues)
     if "0" in axes:
         _set_zero_sequence_aside(point.matrices, axes, hz, clues)
     if "dc" in axes:
@@ -246,7 +253,7 @@ def _from_samples(point: RawPoint, clues: Clues, left: Array, right: Array) -> S
 
 def _set_zero_sequence_aside(matrices: Array, axes: Sequence[str], hz: Array, clues: Clues) -> None:
     """Refuse a zero sequence that acts on the other axes, since its earthing then matters."""
-    zero, rest = axes.index("0"), axis_places(axes)
+    zero, rest = axes.index("0"), _axis_places(axes)
     size = np.linalg.norm(matrices[:, rest][:, :, rest], axis=(1, 2))
     into, out_of = (
         np.linalg.norm(m, axis=1) for m in (matrices[:, zero, rest], matrices[:, rest, zero])
@@ -270,12 +277,12 @@ def _note_dc_port(axes: Sequence[str], clues: Clues) -> None:
 def _from_model(point: RawPoint, clues: Clues, left: Array, right: Array) -> Spectrum:
     assert point.model is not None
     a, b, c, d = point.model
-    axes = device_axes(point.axes, len(d), clues)
-    if frame_of_axes(axes, None, clues) != "dq" or clues.given("frequency_frame") == "stationary":
+    axes = _device_axes(point.axes, len(d), clues)
+    if _frame_of_axes(axes, None, clues) != "dq" or clues.given("frequency_frame") == "stationary":
         raise PnpcertError(
             "a state-space model is read in the dq frame only: export it so, and name no other"
         )
-    places = axis_places(axes)
+    places = _axis_places(axes)
     if "0" in axes:
         hz = np.geomspace(*MODEL_BAND_HZ, 30)
         response = [c @ np.linalg.lstsq(2j * np.pi * f * np.eye(len(a)) - a, b)[0] + d for f in hz]
@@ -320,7 +327,10 @@ def _inverse(matrices: Array, hz: Array, what: str) -> Array:
     return np.linalg.inv(matrices)
 
 
-def in_reference(
+# --- A multi-port ---
+
+
+def multiport(
     points: Sequence[RawPoint], clues: Clues
 ) -> tuple[Array, Array, tuple[str, ...], Unit]:
     """The frequencies, the admittance, the ports' names and the unit."""
@@ -333,16 +343,16 @@ def in_reference(
     if point.hz is None or point.matrices is None:
         raise PnpcertError("a multi-port is read from samples, not from a model: export its scan")
     ports, order = _ports(point.axes, point.matrices.shape[-1], clues)
-    unit, left, right = transformation(points, clues)
-    y = admittances(point, order, clues)
+    unit, left, right = _transformation(points, clues)
+    y = _admittances(point, order, clues)
     if (
-        frame_of_axes(parsed_axes(clues.given("axis_order") or "") or (), point.frame, clues)
+        _frame_of_axes(parsed_axes(clues.given("axis_order") or "") or (), point.frame, clues)
         != "dq"
     ):
         raise PnpcertError("a multi-port is read in the dq frame only: export it so")
     at_each_port = np.eye(len(ports))
     y = np.kron(at_each_port, left) @ y @ np.kron(at_each_port, right)
-    return (*_folded(dq_frequencies(point.hz, False, clues), y, clues), ports, unit)
+    return (*_folded(_dq_frequencies(point.hz, False, clues), y, clues), ports, unit)
 
 
 def _ports(
@@ -355,7 +365,7 @@ def _ports(
                 f"a {size}x{size} scan is not made of AC ports, which have a d and a q each: "
                 "export the scan of the AC terminals alone"
             )
-        first, second = axis_places(device_axes(None, 2, clues))
+        first, second = _axis_places(_device_axes(None, 2, clues))
         if size > 2:
             clues.note(found.LayoutAssumed("axes paired by port"))
         order = [2 * port + k for port in range(size // 2) for k in (first, second)]

@@ -52,7 +52,7 @@ def read_multiport(path: files.PathLike, options: ReadOptions | None = None) -> 
     """Read the scan of a piece of network with one or more AC ports, each with its d and q."""
     with located(os.fspath(path)), np.errstate(all="ignore"):
         data, clues = _opened(path, options)
-        hz, admittance, ports, unit = conventions.in_reference(_raw_points(data, clues), clues)
+        hz, admittance, ports, unit = conventions.multiport(_raw_points(data, clues), clues)
         f0_hz, settled = clues.settle("f0_hz"), clues.stable_alone()
         return Multiport(hz, admittance, ports, unit, f0_hz, _reading(path, data, clues), settled)
 
@@ -96,7 +96,9 @@ def _typed(fields: object) -> ReadOptions:
     options = files.typed(fields, ReadOptions)
     if options.axis_order is None:
         return options
-    return msgspec.structs.replace(options, axis_order=conventions.normalised(options.axis_order))
+    return msgspec.structs.replace(
+        options, axis_order=conventions.normalised_axis_order(options.axis_order)
+    )
 
 
 def _validated(options: ReadOptions, folder: Path) -> ReadOptions:
@@ -136,7 +138,7 @@ def _raw_points(data: bytes, clues: Clues) -> list[RawPoint]:
             f"{clues.format} file: drop it, or put it in the sidecar of the file that needs it"
         )
     columns.require_followed(clues)
-    return assembly.chosen(points, clues)
+    return assembly.points_of_asked_side(points, clues)
 
 
 def _points(data: bytes, clues: Clues) -> list[RawPoint]:
@@ -152,7 +154,7 @@ def _points(data: bytes, clues: Clues) -> list[RawPoint]:
         root = hdf5.tree(file, matlab=data.startswith(b"MATLAB"))
     from pnpcert.scans.formats import arrays, matfile
 
-    return arrays.read_tree(root or matfile.tree(data), clues)
+    return arrays.read_tree(root or matfile.tree_with_objects(data), clues)
 
 
 def _other_points(data: bytes, clues: Clues) -> list[RawPoint]:

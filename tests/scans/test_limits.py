@@ -28,8 +28,8 @@ def lines_taken(monkeypatch):
     """Small limits, and a list that counts the lines that are taken apart."""
     for name, value in {"SAMPLES": 100, "TOTAL_SAMPLES": 2000, "POINTS": 10}.items():
         monkeypatch.setattr(limits, name, value)
-    taken, split = [], text._split
-    monkeypatch.setattr(text, "_split", lambda *given: taken.append(1) or split(*given))
+    taken, row = [], text.Row
+    monkeypatch.setattr(text, "Row", lambda *given: taken.append(1) or row(*given))
     return taken
 
 
@@ -40,7 +40,7 @@ def test_a_sweep_past_the_limit_is_refused_where_it_passes_it(tmp_path, lines_ta
         lines_taken.clear()
         with pytest.raises(PnpcertError, match=r"101 samples .* thin the frequencies"):
             read_scan(write(tmp_path / "a.txt", form, rows))
-        assert len(lines_taken) < 600  # with those tried for the separator
+        assert len(lines_taken) < 600
 
 
 def test_too_many_rows_are_refused_before_any_is_taken_apart(tmp_path, lines_taken):

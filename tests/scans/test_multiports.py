@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from pnpcert import PnpcertError, ReadOptions, read_scan
+from pnpcert.report.sentences import sentence
 from pnpcert.scans.reader import read_multiport
 
 HZ = np.geomspace(1, 400, 12)
@@ -41,7 +42,7 @@ def test_an_impedance_array_with_twins_and_a_rating(tmp_path):
     np.savez(tmp_path / "n.npz", f=np.r_[HZ, -HZ], Z=np.r_[z, z.conj()])
     network = read_multiport(tmp_path / "n.npz", ReadOptions(unit="S", rating_mva=2, voltage_kv=4))
     assert network.unit == "pu" and network.admittance == pytest.approx(8 * ring(2))
-    assert "12 of 24 samples repeat" in network.reading.notes[-1]
+    assert "12 of 24 samples repeat" in sentence(network.reading.findings[-1])
 
 
 def test_a_dc_port_is_refused(tmp_path):

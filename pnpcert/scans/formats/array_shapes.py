@@ -1,16 +1,14 @@
-"""The shapes in which named arrays hold a scan: stacks, sweeps, structs, tables or a model.
+"""The shapes in which named arrays hold a scan, for `arrays.py` to choose among.
 
-One array may hold them all. Several with a row for each sample, such as the operating conditions
-in one and the entries in another, are joined side by side.
+They are a stack of matrices, a model, structs of parts or entries, an array of sweeps for each
+entry, and tables whose columns `--columns` lists. The names of a system's signals are read too.
 """
 
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from itertools import islice, product
-from typing import TypeVar
 
 import numpy as np
 
@@ -25,13 +23,15 @@ from pnpcert.scans.formats.tree import Node, as_vector, without_index
 from pnpcert.scans.tables import assembly, statements
 from pnpcert.scans.tables.blocks import text_of
 from pnpcert.scans.tables.columns import Column, lists_columns, renamed
-from pnpcert.scans.tables.frequencies import in_hertz
+from pnpcert.scans.tables.frequencies import supplied_hertz
 from pnpcert.scans.tables.headings import SIGNAL, Heading, heading, plain
+
+# --- Stacks of matrices ---
 
 _THREE_AXES = r"(?i)^([yz])_?(dq0|0dq|qd0|0qd|pn0|0pn|dc_?dq|dq_?dc)(?![a-z])"
 
 
-def columns_of_each_point(
+def stack_entries_of_each_point(
     stacks: dict[str, Array], count: int | None, clues: Clues
 ) -> Iterator[list[Column]]:
     """The entries of each operating point. `count` is the number of frequencies, if known."""
@@ -40,18 +40,15 @@ def columns_of_each_point(
         for name, values in stacks.items()
     }
     stacks = {name: a for name, a in stacks.items() if headings[name].quantity} or stacks
-    names = assembly.preferred(stacks, headings.__getitem__, clues)
+    names = assembly.of_asked_side(stacks, headings.__getitem__, clues)
     stacks = {name: _oriented(name, stacks[name], count) for name in names}
     if len({values.shape for values in stacks.values()}) > 1:
-        raise PnpcertError(assembly.several(list(stacks)))
+        raise PnpcertError(assembly.how_to_keep_one(list(stacks)))
     points, _, size, _ = next(iter(stacks.values())).shape
     limits.at_most(points, limits.POINTS, "operating points")
     for k in range(points):
         yield [
-            Column(
-                replace(headings[name], entry=(i, j), numbered=True),
-                partial(np.asarray, values[k, :, i, j], dtype=complex),
-            )
+            Column.of(replace(headings[name], entry=(i, j), numbered=True), values[k, :, i, j])
             for (name, values), (i, j) in product(stacks.items(), product(range(size), repeat=2))
         ]
 
@@ -60,7 +57,7 @@ def matrix_heading(name: str, shape: tuple[int, ...], is_complex: bool, clues: C
     """In the name of a whole matrix, such as Ydq or Y_dq0, the letters give its frame or axes."""
     named, order = heading(name), None
     if match := re.match(_THREE_AXES, name):
-        order = conventions.normalised(match[2])
+        order = conventions.normalised_axis_order(match[2])
         frame = "_pn" if "p" in order else "_dq"
         named = replace(heading(match[1] + frame + name[match.end() :]), text=name)
     q_first = (
@@ -103,10 +100,13 @@ def _oriented(name: str, values: Array, count: int | None) -> Array:
     return values.transpose(fits[0]).reshape(-1, *(shape[axis] for axis in fits[0][-3:]))
 
 
-def models(node: Node, clues: Clues) -> list[RawPoint]:
+# --- A state-space model ---
+
+
+def take_model(node: Node, clues: Clues) -> list[RawPoint]:
     """The group's model, if it has one. Its arrays are taken out of the group."""
     arrays = {name.lower(): values for name, values in node.arrays.items()}
-    if not arrays.keys() >= {"a", "b", "c"}:
+    if not tree.names_a_model(arrays):
         return []
     if any(np.any(arrays[name]) for name in ("ts", "dt") if name in arrays):
         raise PnpcertError("the model is in discrete time: export the continuous one")
@@ -137,6 +137,9 @@ def models(node: Node, clues: Clues) -> list[RawPoint]:
     if unit is None and clues.stated("column_unit"):
         clues.passed_over(f"unit: {clues.stated('column_unit')}")
     return [RawPoint(model=(a, b, c, d), unit=unit)]
+
+
+# --- Structs of parts or of entries ---
 
 
 def gather_parts(node: Node, clues: Clues) -> None:
@@ -175,6 +178,9 @@ def gather_entries(node: Node, clues: Clues) -> None:
         child.facts.pop("name", None)
 
 
+# --- The names of signals ---
+
+
 def absorb_signals(node: Node, clues: Clues) -> None:
     """A MATLAB system's signal names, such as vd and iq, give its quantity and its axes."""
     facts = {plain(name): name for name in node.facts}
@@ -182,16 +188,16 @@ def absorb_signals(node: Node, clues: Clues) -> None:
     if len(names) < 2:
         return
     inputs, outputs = (str(node.facts[name]).split(",") for name in names)
-    if quantity := between_signals(inputs, outputs, clues):
+    if quantity := quantity_between(inputs, outputs, clues):
         clues.state("quantity", quantity)
         clues.account_for(names)
 
 
-def between_signals(inputs: Sequence[str], outputs: Sequence[str], clues: Clues) -> str | None:
+def quantity_between(inputs: Sequence[str], outputs: Sequence[str], clues: Clues) -> str | None:
     """The quantity that runs between these signals, if their names tell. States their axes."""
     sides = []
     for names in (inputs, outputs):
-        signals = list(map(signal, names))
+        signals = list(map(parsed_signal, names))
         kinds = {each and each[0] for each in signals}
         order = conventions.parsed_axes(",".join(each[1] for each in signals if each))
         if order is None or kinds not in ({"i"}, {"v"}):
@@ -207,26 +213,29 @@ def between_signals(inputs: Sequence[str], outputs: Sequence[str], clues: Clues)
     return "impedance" if kind == "i" else "admittance"
 
 
-def signal(name: str) -> tuple[str, str] | None:
+def parsed_signal(name: str) -> tuple[str, str] | None:
     """Whether a name such as Δv_q or Id_pcc is a current (i) or a voltage (v), and its axis."""
     match = re.fullmatch(rf"{SIGNAL}(?:pcc|poc)?", plain(name))
     return match and ("i" if match[1] == "i" else "v", match[2])
 
 
-def matches(node: Node) -> bool:
-    """Whether such arrays are the group's only scan. One named Ydq alone is a whole matrix."""
-    arrays = _entries(node)
+# --- An array for each entry, with a sweep for each operating point ---
+
+
+def holds_only_sweeps(node: Node) -> bool:
+    """Whether sweeps of entries are the group's only scan. A lone Ydq is a whole matrix."""
+    arrays = _entry_sweeps(node)
     needed = 2 if all(values.ndim == 2 for values in arrays.values()) else 4
     others = (heading(name) for name in tree.plain_scans(node) if name not in arrays)
     is_only = not any(each.entry or each.quantity for each in others)
     return is_only and len({heading(name).entry for name in arrays}) >= needed
 
 
-def of_each_point(
+def sweeps_of_each_point(
     node: Node, count: int | None, clues: Clues
 ) -> Iterator[tuple[str, dict[str, Array]]]:
     """Each operating point's label and vectors. `count` is the length of a frequency vector."""
-    arrays = _entries(node)
+    arrays = _entry_sweeps(node)
     shape = next(iter(arrays.values())).shape
     if any(values.shape != shape for values in arrays.values()):
         shapes = quoted(dict.fromkeys(str(values.shape) for values in arrays.values()))
@@ -271,7 +280,7 @@ def of_each_point(
         )
 
 
-def _entries(node: Node) -> dict[str, Array]:
+def _entry_sweeps(node: Node) -> dict[str, Array]:
     return {n: a for n, a in node.arrays.items() if heading(n).entry and as_vector(a) is None}
 
 
@@ -308,16 +317,18 @@ def _axes_of_supplied(shape: tuple[int, ...], clues: Clues) -> list[int]:
     axes = []
     for k, length in enumerate(shape):
         with suppress(PnpcertError):
-            in_hertz(length, clues)
+            supplied_hertz(length, clues)
             axes.append(k)
     return axes
 
+
+# --- Tables, alone or side by side ---
 
 Tables = dict[str, Array]
 """Arrays with the same number of rows, in the file's order."""
 
 
-def named_columns(node: Node, clues: Clues) -> tuple[list[tuple[str, Array]], list[str]]:
+def listed_columns(node: Node, clues: Clues) -> tuple[list[tuple[str, Array]], list[str]]:
     """The columns that `--columns` lists, if the group's arrays have that many.
 
     Also the names that it gives in arrays without entries: those are the operating conditions.
@@ -358,11 +369,14 @@ def named_columns(node: Node, clues: Clues) -> tuple[list[tuple[str, Array]], li
     return list(zip(names, columns, strict=True)), conditions
 
 
-def how_to_name(node: Node, clues: Clues) -> str | None:
-    """The remedy for a group whose arrays could be joined by row."""
-    tables = max(_joinable(node), key=lambda each: len(next(iter(each.values()))), default=None)
-    if tables is None or all(heading(name).entry for name in tables):
-        return None
+def unnamed_tables(node: Node) -> Tables:
+    """The longest arrays that could be joined by row, unless each is named as an entry."""
+    tables = max(_joinable(node), key=lambda each: len(next(iter(each.values()))), default={})
+    return {} if all(heading(name).entry for name in tables) else tables
+
+
+def how_to_name(tables: Tables, clues: Clues) -> str:
+    """The remedy for arrays that could be joined by row."""
     if len(tables) >= 4 and len({table.shape for table in tables.values()}) == 1:
         return (
             "If each array is an entry or a part of one, name them with --columns as NEW=OLD "
@@ -373,9 +387,7 @@ def how_to_name(node: Node, clues: Clues) -> str | None:
 
 def refuse_if_unnamed(node: Node, rows: int, clues: Clues) -> None:
     """For samples without frequencies: an array beside them, with as many rows, may hold those."""
-    tables = {
-        n: a if len(a) == rows else a.T for n, a in _matrices(node).items() if rows in a.shape
-    }
+    tables = _with_rows(_matrices(node), rows)
     if tables.keys() & clues.unread():
         raise PnpcertError(
             f"its frequencies have no name. {_remedy(tables, clues)}; or, if none of these is "
@@ -396,6 +408,11 @@ def _matrices(node: Node) -> Tables:
     return {name: a for name, a in node.arrays.items() if a.ndim == 2 and min(a.shape) > 1}
 
 
+def _with_rows(arrays: Tables, rows: int) -> Tables:
+    """Those that have so many rows or columns, each turned so that they are its rows."""
+    return {n: a if len(a) == rows else a.T for n, a in arrays.items() if rows in a.shape}
+
+
 def _joinable(node: Node) -> list[Tables]:
     """Each set of arrays that share a length: without the unnamed vectors, and with them."""
     matrices = _matrices(node)
@@ -407,7 +424,7 @@ def _joinable(node: Node) -> list[Tables]:
     sets: dict[tuple[object, ...], Tables] = {}
     for arrays in (matrices, with_vectors):
         for rows in dict.fromkeys(length for each in matrices.values() for length in each.shape):
-            tables = {n: a if len(a) == rows else a.T for n, a in arrays.items() if rows in a.shape}
+            tables = _with_rows(arrays, rows)
             if len(tables) > 1:
                 sets[rows, *tables] = tables
     return list(sets.values())
@@ -420,6 +437,3 @@ def _width(tables: Tables) -> int:
 def _described(tables: Tables) -> str:
     parts = [f"{name} ({table.shape[1]} wide)" for name, table in tables.items()]
     return f"the columns of {as_text.listed(parts, most=8)}"
-
-
-Member = TypeVar("Member")

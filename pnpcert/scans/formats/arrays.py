@@ -1,11 +1,13 @@
-"""Operating points from named arrays: stacks of matrices, vectors of entries, or A, B, C, D."""
+"""Operating points from a tree of named arrays.
+
+It walks the groups, which inherit frequencies and setpoints, and reads each in the shape that fits.
+"""
 
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 from itertools import starmap
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -14,26 +16,15 @@ from pnpcert.core import reading_findings as found
 from pnpcert.core.errors import PnpcertError, located
 from pnpcert.core.matrices import Array
 from pnpcert.scans.clues import Clues, RawPoint, escaped, excerpt
-from pnpcert.scans.formats import matlab_systems, tree
-from pnpcert.scans.formats.array_shapes import (
-    Member,
-    absorb_signals,
-    columns_of_each_point,
-    gather_entries,
-    gather_parts,
-    how_to_name,
-    matches,
-    models,
-    named_columns,
-    of_each_point,
-    refuse_if_unnamed,
-)
+from pnpcert.scans.formats import array_shapes, matlab_systems, tree
 from pnpcert.scans.formats.tree import Node, as_vector
 from pnpcert.scans.tables import assembly, grouping, statements
 from pnpcert.scans.tables.assembly import assemble
 from pnpcert.scans.tables.blocks import text_of
 from pnpcert.scans.tables.columns import Column, lists_columns, renamed
 from pnpcert.scans.tables.headings import heading
+
+Member = TypeVar("Member")
 
 
 class _Group(NamedTuple):
@@ -47,7 +38,7 @@ class _Group(NamedTuple):
 
 def read_tree(root: Node, clues: Clues) -> list[RawPoint]:
     clues.format = "arrays"
-    tree.keep_chosen(root, clues)
+    tree.keep_named_variables(root, clues)
     groups = list(_walk(_Group((), root, [], {}), clues))
     nodes = {group.path: group.node for group in groups}
     from_systems = matlab_systems.points_of_each_group(nodes, clues)
@@ -61,12 +52,12 @@ def read_tree(root: Node, clues: Clues) -> list[RawPoint]:
         if not from_systems or tree.plain_scans(node):
             with located("/".join(path)):
                 # A model stored beside samples vouches for nothing: both are judged.
-                points += models(node, clues) + _samples(node, frequencies, clues)
+                points += array_shapes.take_model(node, clues) + _samples(node, frequencies, clues)
         if path and not points and sum(a.size > 8 for a in node.arrays.values()) >= 4:
             clues.note(found.HoldsNoScan("group", escaped("/".join(path))))
         limits.at_most(len(read) + len(points), limits.POINTS, "operating points")
         for k, point in enumerate(points):
-            point.label = " ".join(path) if len(points) == 1 else _label(point, path, k)
+            point.label = " ".join(path) if len(points) == 1 else _point_label(point, path, k)
             point.setpoint = setpoint | _setpoint_of(node, k, len(points), clues) | point.setpoint
         read += points
     if not read:
@@ -76,7 +67,7 @@ def read_tree(root: Node, clues: Clues) -> list[RawPoint]:
     return read
 
 
-def _label(point: RawPoint, path: tuple[str, ...], k: int) -> str:
+def _point_label(point: RawPoint, path: tuple[str, ...], k: int) -> str:
     """That of one among a group's points. A point without a label is shown by its setpoint."""
     setpoint = [f"{name}={value:g}" for name, value in point.setpoint.items()]
     if point.label or not setpoint:
@@ -87,7 +78,8 @@ def _label(point: RawPoint, path: tuple[str, ...], k: int) -> str:
 def _no_scan(nodes: dict[tuple[str, ...], Node], clues: Clues) -> str:
     arrays = [(name, a.shape) for node in nodes.values() for name, a in node.arrays.items()]
     seen = as_text.listed([f"{name} {shape}" for name, shape in arrays], most=8)
-    hints = (how_to_name(node, clues) for node in nodes.values())
+    joinable = filter(None, map(array_shapes.unnamed_tables, nodes.values()))
+    hints = (array_shapes.how_to_name(tables, clues) for tables in joinable)
     remedy = (
         f"--columns lists {len(renamed([], clues))} names, and no array has so many columns, nor "
         "have arrays of one group with equally many rows: correct the list, drop it, or name "
@@ -97,11 +89,11 @@ def _no_scan(nodes: dict[tuple[str, ...], Node], clues: Clues) -> str:
         "as in --columns f_hz,ydd_re,ydd_im,..."
     )
     return (
-        assembly.another_thing([name for name, _ in arrays])
+        assembly.why_no_dq_scan([name for name, _ in arrays])
         or matlab_systems.why_none_is_a_scan(nodes)
         or f"no scan was found among its arrays ({seen or 'none'}): it needs an (N, 2, 2) "
         "array, vectors Ydd .. Yqq, or A, B, C, D. "
-        + next(filter(None, hints), remedy)
+        + next(hints, remedy)
     )
 
 
@@ -112,11 +104,11 @@ def _walk(group: _Group, clues: Clues) -> Iterator[_Group]:
         is_own = value is not None and not (key == "name" and path) and key != "label"
         if is_own and statements.absorb(key, value, clues, setpoint):
             clues.account_for([name])
-    absorb_signals(node, clues)
+    array_shapes.absorb_signals(node, clues)
     if not lists_columns(clues):
         node.arrays, node.objects = _renamed(node.arrays, clues), _renamed(node.objects, clues)
-    gather_parts(node, clues)
-    gather_entries(node, clues)
+    array_shapes.gather_parts(node, clues)
+    array_shapes.gather_entries(node, clues)
     frequencies = _frequencies(node) or group.frequencies
     yield _Group(path, node, frequencies, setpoint)
     for name, child in node.children.items():
@@ -153,7 +145,7 @@ def _vectors(node: Node) -> list[Column]:
 
 
 def _column(name: str, values: Array) -> Column:
-    return Column(heading(name), partial(np.asarray, values, dtype=complex))
+    return Column.of(heading(name), values)
 
 
 def _setpoint_of(node: Node, k: int, count: int, clues: Clues) -> dict[str, float]:
@@ -170,7 +162,7 @@ def _samples(node: Node, frequencies: list[Column], clues: Clues) -> list[RawPoi
     own = [column for column in _vectors(node) if column.heading.text != "-"]
     conditions: list[str] = []
     if lists_columns(clues):
-        columns, conditions = named_columns(node, clues)
+        columns, conditions = array_shapes.listed_columns(node, clues)
         listed = list(starmap(_column, columns))
         frequencies = [column for column in listed if column.heading.frequency] or frequencies
         named = [column for column in own if column.heading.entry]
@@ -182,16 +174,16 @@ def _samples(node: Node, frequencies: list[Column], clues: Clues) -> list[RawPoi
     count = len(frequencies[0].values()) if frequencies else None
     others = [column for column in own if not column.heading.frequency]
     vectors = [column for column in others if len(column.values()) > 1]
-    if matches(node):
+    if array_shapes.holds_only_sweeps(node):
         return [
             replace(assemble([*frequencies, *starmap(_column, arrays.items())], clues), label=label)
-            for label, arrays in of_each_point(node, count, clues)
+            for label, arrays in array_shapes.sweeps_of_each_point(node, count, clues)
         ]
     if whole := _stacks(node):
         unnamed = [column for column in vectors if not column.heading.entry]
         return [
             point
-            for entries in columns_of_each_point(whole, count, clues)
+            for entries in array_shapes.stack_entries_of_each_point(whole, count, clues)
             for point in _by_row([*frequencies, *unnamed, *entries], conditions, node, clues)
         ]
     if any(c.heading.entry or (c.heading.quantity and len(c.values()) == count) for c in vectors):
@@ -201,7 +193,7 @@ def _samples(node: Node, frequencies: list[Column], clues: Clues) -> list[RawPoi
     is_one_sweep = bool(frequencies) and len(np.unique(frequencies[0].values())) == count
     for name, values in node.arrays.items():
         is_flat = heading(name).quantity and values.ndim == 2 and 4 in values.shape
-        if is_flat and (is_one_sweep or not how_to_name(node, clues)):
+        if is_flat and (is_one_sweep or not array_shapes.unnamed_tables(node)):
             order = ",".join(name.lower()[0] + entry for entry in ("dd", "dq", "qd", "qq"))
             raise PnpcertError(
                 f"{name!r} has the shape {values.shape}, which leaves the order of its entries "
@@ -212,11 +204,7 @@ def _samples(node: Node, frequencies: list[Column], clues: Clues) -> list[RawPoi
 
 
 def _stacks(node: Node) -> dict[str, Array]:
-    return {
-        name: values
-        for name, values in node.arrays.items()
-        if values.ndim >= 3 and as_vector(values) is None and name != "-"
-    }
+    return {name: values for name, values in node.arrays.items() if tree.is_stack(name, values)}
 
 
 def _by_row(
@@ -224,7 +212,7 @@ def _by_row(
 ) -> list[RawPoint]:
     """One matrix, parted into operating points as a table is by its other columns."""
     if not any(column.heading.frequency for column in columns) and not clues.given("frequencies"):
-        refuse_if_unnamed(node, len(columns[-1].values()), clues)
+        array_shapes.refuse_if_unnamed(node, len(columns[-1].values()), clues)
     point = assemble(columns, clues)
     others = {
         name.text: [text_of(value) for value in values.real.tolist()]

@@ -1,4 +1,8 @@
-"""MATLAB files. Those of v7.3 are HDF5, and the library mat-io unpacks those that hold objects."""
+"""MATLAB files as trees: SciPy reads plain variables, and mat-io any file that holds objects.
+
+A file's tags are checked before either library sees it. One of v7.3 is HDF5, which `hdf5.py`
+checks, and reads too unless it holds objects.
+"""
 
 import io
 import math
@@ -6,6 +10,7 @@ import struct
 import tempfile
 import warnings
 import zlib
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +18,10 @@ import numpy as np
 
 from pnpcert.core import limits
 from pnpcert.core.errors import PnpcertError, damaged
+from pnpcert.core.matrices import Array
 from pnpcert.scans.formats.tree import MatlabObject, Node, Value, as_cells
+
+# --- Files with objects ---
 
 _DEPTH = 16
 # What is used of a dynamic system, beside the numbers under its property Data_.
@@ -24,7 +32,7 @@ _DESCRIPTION = (
 _ANNOTATIONS = ("UserData", "SamplingGrid_", "InputGroup_", "OutputGroup_")
 
 
-def tree(data: bytes) -> Node:
+def tree_with_objects(data: bytes) -> Node:
     """Every variable of a file whose sizes and links have been checked."""
     try:
         from matio import load_from_mat
@@ -82,15 +90,7 @@ class _Unpacking:
             return texts[0] if len(texts) == 1 else as_cells([*texts], array.shape)
         if not array.dtype.hasobject:
             return array.astype(np.uint8) if array.dtype.kind == "b" else array
-        fields = array.dtype.names
-        elements = [
-            {name: self.plain(each[name], depth + 1) for name in fields}
-            if fields
-            else self.plain(each, depth + 1)
-            for each in array.ravel()
-            if each is not None
-        ]
-        return as_cells(elements, array.shape if len(elements) == array.size else (-1,))
+        return _cells(array, lambda each: self.plain(each, depth + 1))
 
     def one_object(self, value: Any, depth: int) -> Value:
         kind = str(getattr(value, "classname", type(value).__name__))
@@ -113,6 +113,8 @@ class _Unpacking:
         return models[0] if len(models) == 1 else as_cells(models)
 
 
+# --- Files up to v7 ---
+
 _MATRIX, _COMPRESSED = 14, 15
 _NUMERIC = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
 _CELL, _STRUCT, _OBJECT, _CHAR, _SPARSE, _FUNCTION, _OPAQUE = 1, 2, 3, 4, 5, 16, 17
@@ -128,7 +130,7 @@ def mat_tree(data: bytes) -> Node:
         audit.variables(memoryview(data)[128:])
         if audit.has_objects:
             audit.subsystem(memoryview(data))
-            return tree(data)
+            return tree_with_objects(data)
         root = Node()
         for name, value in loadmat(io.BytesIO(data)).items():
             if not name.startswith("__"):
@@ -139,11 +141,14 @@ def mat_tree(data: bytes) -> Node:
 def _plain(value: Any) -> Value:
     """SciPy's form of a variable, with each struct as a dict."""
     array = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
-    if not array.dtype.hasobject:
-        return array
+    return _cells(array, _plain) if array.dtype.hasobject else array
+
+
+def _cells(array: Array, unpack: Callable[[Any], Value]) -> Array:
+    """A cell or struct array with each element unpacked."""
     fields = array.dtype.names
     elements = [
-        {name: _plain(each[name]) for name in fields} if fields else _plain(each)
+        {name: unpack(each[name]) for name in fields} if fields else unpack(each)
         for each in array.ravel()
         if each is not None
     ]

@@ -1,10 +1,9 @@
-"""Which of a file's MATLAB objects are its scans, and the response of each."""
+"""MATLAB's frd and ss objects: the response or the model of each, and which are the scans."""
 
 import re
 import shlex
 from collections import defaultdict
 from dataclasses import replace
-from functools import partial
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -16,8 +15,13 @@ from pnpcert.core.errors import PnpcertError, damaged, located
 from pnpcert.core.matrices import Array
 from pnpcert.scans.clues import Clues, RawPoint, quoted
 from pnpcert.scans.formats import tree
-from pnpcert.scans.formats.array_shapes import between_signals, matrix_heading, models, signal
-from pnpcert.scans.formats.tree import MatlabObject, Node, Path, without_index
+from pnpcert.scans.formats.array_shapes import (
+    matrix_heading,
+    parsed_signal,
+    quantity_between,
+    take_model,
+)
+from pnpcert.scans.formats.tree import MatlabObject, MemberPath, Node, without_index
 from pnpcert.scans.tables import assembly
 from pnpcert.scans.tables.assembly import assemble
 from pnpcert.scans.tables.blocks import Row, absorbed
@@ -43,7 +47,10 @@ _AS_SAMPLES = "save its frequency response, frd(sys, w), with w in rad/s"
 _FREQUENCY = Heading("Frequency", frequency=True, frequency_unit="rad/s")
 
 
-def point_of(parts: dict[str, MatlabObject], path: tuple[str, ...], clues: Clues) -> RawPoint:
+# --- One operating point ---
+
+
+def _point_of(parts: dict[str, MatlabObject], path: tuple[str, ...], clues: Clues) -> RawPoint:
     """One operating point, from a square system or from one for each entry."""
     (name, first), *others = parts.items()
     for one in parts.values():
@@ -167,7 +174,7 @@ def _quantity(name: str, *by_signals: str | None) -> str | None:
 
 def _matrix_heading(name: str, one: MatlabObject, by_units: str | None, clues: Clues) -> Heading:
     inputs, outputs = _texts(one, "InputName_"), _texts(one, "OutputName_")
-    by_signals = between_signals(inputs, outputs, clues)
+    by_signals = quantity_between(inputs, outputs, clues)
     if (inputs or outputs) and not by_signals:
         _pass_over_signals(inputs, outputs, clues)
     named = matrix_heading(name, one.size, True, clues)
@@ -205,10 +212,10 @@ def _from_matrix(one: MatlabObject, named: Heading, clues: Clues) -> RawPoint:
     omega, response = _response(one, clues)
     limits.at_most(one.size[0], limits.AXES, "inputs", "save only those of the terminal")
     columns = [
-        _column(replace(named, entry=(i, j), numbered=True), response[i, j])
+        Column.of(replace(named, entry=(i, j), numbered=True), response[i, j])
         for i, j in np.ndindex(one.size)
     ]
-    return assemble([_column(_FREQUENCY, omega), *columns], clues)
+    return assemble([Column.of(_FREQUENCY, omega), *columns], clues)
 
 
 def _from_entries(parts: dict[str, MatlabObject], by_units: str | None, clues: Clues) -> RawPoint:
@@ -216,7 +223,7 @@ def _from_entries(parts: dict[str, MatlabObject], by_units: str | None, clues: C
     for place, one in parts.items():
         named, by_signals = heading(without_index(place)), None
         names = [*_texts(one, "OutputName_"), *_texts(one, "InputName_")]
-        signals = [each for each in map(signal, names) if each]
+        signals = [each for each in map(parsed_signal, names) if each]
         if len(signals) == 2 and named.entry:
             (output, row), (source, column) = signals
             axes = [
@@ -233,12 +240,8 @@ def _from_entries(parts: dict[str, MatlabObject], by_units: str | None, clues: C
             clues.came_across(names)
         omega, response = _response(one, clues)
         named = replace(named, quantity=_quantity(named.text, by_signals, by_units), part=None)
-        columns += [_column(_FREQUENCY, omega), _column(named, response[0, 0])]
+        columns += [Column.of(_FREQUENCY, omega), Column.of(named, response[0, 0])]
     return assemble(columns, clues)
-
-
-def _column(named: Heading, values: Array) -> Column:
-    return Column(named, partial(np.asarray, values, dtype=complex))
 
 
 def _response(one: MatlabObject, clues: Clues) -> tuple[Array, Array]:
@@ -317,14 +320,17 @@ def _from_model(one: MatlabObject, named: Heading, path: tuple[str, ...], clues:
         a, b = (np.linalg.solve(e / scale, each / scale) for each in (a, b))
     seconds = _seconds(one)
     arrays = {"A": a / seconds, "B": b / seconds, "C": c, "D": d}
-    (point,) = models(Node(arrays), clues)
+    (point,) = take_model(Node(arrays), clues)
     return replace(point, quantity=named.quantity, unit=named.unit or point.unit)
+
+
+# --- Which objects are the scans ---
 
 
 class _Candidate(NamedTuple):
     """One operating point: a square system, or a system for each entry."""
 
-    path: Path
+    path: MemberPath
     parts: dict[str, MatlabObject]
 
     @property
@@ -341,18 +347,20 @@ class _Candidate(NamedTuple):
         return [".".join([*self.path, name]) for name in self.parts]
 
 
-def points_of_each_group(nodes: dict[Path, Node], clues: Clues) -> dict[Path, list[RawPoint]]:
+def points_of_each_group(
+    nodes: dict[MemberPath, Node], clues: Clues
+) -> dict[MemberPath, list[RawPoint]]:
     """Systems of one name, in an array or in several structs, are a device's operating points."""
     candidates = [each for path, node in nodes.items() for each in _candidates(path, node)]
-    candidates = assembly.preferred(candidates, lambda each: each.heading, clues)
+    candidates = assembly.of_asked_side(candidates, lambda each: each.heading, clues)
     candidates = _without_raw_twins(candidates, clues)
     if candidates:
         _require_one_device(candidates, nodes, clues)
     limits.at_most(len(candidates), limits.POINTS, "operating points")
-    points: dict[Path, list[RawPoint]] = defaultdict(list)
+    points: dict[MemberPath, list[RawPoint]] = defaultdict(list)
     for each in candidates:
         with located(", ".join(each.places)):
-            point = point_of(each.parts, each.path, clues)
+            point = _point_of(each.parts, each.path, clues)
         if sum(other.path == each.path for other in candidates) > 1:
             point.label = next(iter(each.parts))
         point.is_grid = assembly.is_grid(each.heading)
@@ -363,7 +371,7 @@ def points_of_each_group(nodes: dict[Path, Node], clues: Clues) -> dict[Path, li
     return points
 
 
-def why_none_is_a_scan(nodes: dict[Path, Node]) -> str | None:
+def why_none_is_a_scan(nodes: dict[MemberPath, Node]) -> str | None:
     """For a file in which no scan was found, if its objects may be meant as one."""
     objects = _objects(nodes)
     seen = as_text.listed([str(_described(*each)) for each in objects], most=8)
@@ -381,7 +389,7 @@ def why_none_is_a_scan(nodes: dict[Path, Node]) -> str | None:
     return None
 
 
-def _objects(nodes: dict[Path, Node]) -> list[tuple[str, MatlabObject]]:
+def _objects(nodes: dict[MemberPath, Node]) -> list[tuple[str, MatlabObject]]:
     return [
         (".".join([*path, name]), one)
         for path, node in nodes.items()
@@ -394,7 +402,7 @@ def _described(place: str, one: MatlabObject) -> found.StoredObject:
     return found.StoredObject(name, kind, one.size)
 
 
-def _candidates(path: Path, node: Node) -> list[_Candidate]:
+def _candidates(path: MemberPath, node: Node) -> list[_Candidate]:
     whole = []
     entries: dict[tuple[object, ...], dict[str, MatlabObject]] = defaultdict(dict)
     for name, one in node.objects.items():
@@ -411,7 +419,7 @@ def _candidates(path: Path, node: Node) -> list[_Candidate]:
 
 def _without_raw_twins(candidates: list[_Candidate], clues: Clues) -> list[_Candidate]:
     """Beside Zdq, a Zdq_raw is the same measurement before its authors had finished with it."""
-    if tree.wanted(clues):
+    if tree.named_variables(clues):
         return candidates
     names = {(each.path, plain(each.name)) for each in candidates}
     kept = []
@@ -426,7 +434,7 @@ def _without_raw_twins(candidates: list[_Candidate], clues: Clues) -> list[_Cand
 
 
 def _require_one_device(
-    candidates: list[_Candidate], nodes: dict[Path, Node], clues: Clues
+    candidates: list[_Candidate], nodes: dict[MemberPath, Node], clues: Clues
 ) -> None:
     """Differently named scans may be of different devices, unless `--variable` lists each."""
     rivals = {each.name: ",".join(map(without_index, each.places)) for each in reversed(candidates)}
@@ -435,7 +443,7 @@ def _require_one_device(
         for path, node in nodes.items()
         if (names := tree.plain_scans(node))
     ]
-    listed = len(tree.wanted(clues))
+    listed = len(tree.named_variables(clues))
     if len(choices) > 1 and listed < sum(choice.count(",") + 1 for choice in choices):
         # A name without its struct stands for that member of every struct.
         first = next(each for each in candidates if rivals[each.name] == choices[0])

@@ -6,7 +6,7 @@ import io
 import re
 from collections import deque
 from collections.abc import Iterator, Sequence
-from itertools import chain, islice
+from itertools import accumulate, chain, islice
 
 from pnpcert.core import files, limits
 from pnpcert.core.errors import PnpcertError, damaged
@@ -19,6 +19,8 @@ _PROBED, _START = 40, 5000
 _LINE_LENGTH = 1_000_000
 # Beside its samples, each operating point may have this many lines of titles and headings.
 _TITLE_LINES = 20
+# The end of a quoted cell is sought this many lines further down.
+_CELL_LINES = 20
 
 
 def lines_of(data: bytes) -> Iterator[tuple[int, str]]:
@@ -46,7 +48,33 @@ def rows_of(data: bytes) -> tuple[Iterator[Row], str]:
     probes = [line[:20_000].rstrip("\n") for _, line in start[:: -(-len(start) // _PROBED)]]
     with damaged("table"):
         delimiter = max(_DELIMITERS, key=lambda each: (_score(probes, each), each in probes[-1]))
-    return _rows(chain(start, lines), delimiter), delimiter
+    return _rows(_rejoined(chain(start, lines), delimiter), delimiter), delimiter
+
+
+def _rejoined(lines: Iterator[tuple[int, str]], delimiter: str) -> Iterator[tuple[int, str]]:
+    """The lines, with those of one row joined where a quoted cell holds line breaks."""
+    ahead: deque[tuple[int, str]] = deque()
+    while first := ahead.popleft() if ahead else next(lines, None):
+        number, line = first
+        if line.count('"') % 2 and delimiter != " ":
+            ahead.extend(islice(lines, _CELL_LINES - len(ahead)))
+            longer = enumerate(accumulate((each for _, each in ahead), initial=line))
+            taken, row = next(((k, t) for k, t in longer if t.count('"') % 2 == 0), (0, line))
+            if taken and _is_one_row(row, delimiter):
+                line, ahead = row, deque(islice(ahead, taken, None))
+        yield number, line
+
+
+def _is_one_row(text: str, delimiter: str) -> bool:
+    """Stray quotation marks, such as ditto marks, must not turn rows of numbers into a label."""
+    try:
+        cells, *others = csv.reader(
+            io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True
+        )
+    except csv.Error:
+        return False
+    quoted = (line for cell in cells if "\n" in cell for line in cell.split("\n"))
+    return not others and all(sum(map(is_number, line.split(delimiter))) < 2 for line in quoted)
 
 
 def _rows(lines: Iterator[tuple[int, str]], delimiter: str) -> Iterator[Row]:

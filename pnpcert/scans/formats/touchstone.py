@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from functools import partial
 from itertools import islice, product
 
 import numpy as np
@@ -86,8 +85,8 @@ def read(data: bytes, clues: Clues) -> list[RawPoint]:
         clues.note(found.NoiseDataNotRead())
     frequency = Heading("frequency", frequency=True, frequency_unit=unit)
     entry = Heading(letter.upper(), quantity="impedance" if letter == "z" else "admittance")
-    columns = [Column(frequency, partial(np.asarray, table[:, 0], dtype=complex))] + [
-        Column(replace(entry, entry=(i, j), numbered=True), partial(np.asarray, matrices[:, i, j]))
+    columns = [Column.of(frequency, table[:, 0])] + [
+        Column.of(replace(entry, entry=(i, j), numbered=True), matrices[:, i, j])
         for i, j in product(range(ports), repeat=2)
     ]
     return [replace(assemble(columns, clues), setpoint=setpoint)]

@@ -1,7 +1,10 @@
-"""Named arrays and facts in nested groups, as MAT, NPZ and HDF5 hold them, and which are read."""
+"""Named arrays and facts in nested groups, as MAT, NPZ and HDF5 files hold them.
+
+Cells and structs become plain arrays or groups as they are added. `--variable` prunes the tree.
+"""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,6 +15,7 @@ from pnpcert.core import reading_findings as found
 from pnpcert.core.errors import PnpcertError
 from pnpcert.core.matrices import Array
 from pnpcert.scans.clues import Clues, excerpt, quoted
+from pnpcert.scans.tables.columns import names_in
 from pnpcert.scans.tables.headings import heading
 
 
@@ -114,6 +118,15 @@ def as_vector(values: Array) -> Array | None:
     return values.astype(complex).ravel() if _is_vector(values) else None
 
 
+def is_stack(name: str, values: Array) -> bool:
+    """Whether an array may hold a matrix for each frequency, and is not to be skipped."""
+    return values.ndim >= 3 and not _is_vector(values) and name != "-"
+
+
+def names_a_model(names: Iterable[str]) -> bool:
+    return {"a", "b", "c"} <= {name.lower() for name in names}
+
+
 def _is_vector(values: Array) -> bool:
     return bool(values.size == max(values.shape, default=1))
 
@@ -128,7 +141,7 @@ def _is_one_sweep(structs: list[dict[str, Any]]) -> bool:
     return (
         len(structs) > 1
         and all(each.keys() == structs[0].keys() for each in structs)
-        and not {"a", "b", "c"} <= {key.lower() for key in structs[0]}
+        and not names_a_model(structs[0])
         and all(_holds(v, "US") or (_holds(v, "iufc") and _is_square(v)) for v in values)
     )
 
@@ -185,33 +198,35 @@ def _is_bundle(elements: list[Value]) -> bool:
     return len(arrays) == len(elements) < 20 and len(kinds) > 1 and (True, False) in kinds
 
 
-Path = tuple[str, ...]
+# --- The choice among its scans ---
+
+MemberPath = tuple[str, ...]
+"""The names of the groups above a member, and then its own."""
 
 
-def wanted(clues: Clues) -> list[str]:
-    items = re.split(r",(?![^(),]*\))", clues.given("variable") or "")
-    return [item.strip() for item in items if item.strip()]
+def named_variables(clues: Clues) -> list[str]:
+    return list(filter(None, names_in("variable", clues)))
 
 
 def plain_scans(node: Node) -> list[str]:
     """The plain arrays of a group that are named and shaped as a scan or a model is."""
-    is_model = {"a", "b", "c"} <= {name.lower() for name in node.arrays}
+    is_model = names_a_model(node.arrays)
     return [
         name
         for name, values in node.arrays.items()
         if (is_model and name.lower() in ("a", "b", "c", "d"))
         or (values.size > 1 and heading(name).entry)
-        or (values.ndim >= 3 and as_vector(values) is None and name != "-")
+        or is_stack(name, values)
     ]
 
 
-def keep_chosen(root: Node, clues: Clues) -> None:
+def keep_named_variables(root: Node, clues: Clues) -> None:
     """Take all other scans out of the tree. Frequencies and what the file states stay in it."""
-    if not (names := wanted(clues)):
+    if not (names := named_variables(clues)):
         return
     paths = list(_paths(root, ()))
     for name in names:
-        if not any(_names(name, path) for path in paths):
+        if not any(_refers_to(name, path) for path in paths):
             raise PnpcertError(
                 f"--variable: there is no {name!r:.60}: name some of "
                 f"{quoted(sorted(map('.'.join, paths), key=lambda each: each.count('.')))}"
@@ -221,7 +236,7 @@ def keep_chosen(root: Node, clues: Clues) -> None:
         clues.note(found.NotReadAsAsked("variable", excerpt(map(".".join, left_out))))
 
 
-def _names(name: str, path: Path) -> bool:
+def _refers_to(name: str, path: MemberPath) -> bool:
     """Whether a name such as Z.ZDQ, ZDQ or Y{2} is that of a member or of a group above it."""
     parts = re.split(r"[./]", _bracketed(name).strip("/"))
     pattern = "".join(rf"\.{re.escape(part)}(\([\d,]+\)| \[[^]]*\])?" for part in parts)
@@ -242,18 +257,18 @@ def _scan_parts(node: Node) -> list[str]:
     return list(dict.fromkeys([*plain_scans(node), *arrays, *node.objects]))
 
 
-def _paths(node: Node, path: Path) -> Iterator[Path]:
+def _paths(node: Node, path: MemberPath) -> Iterator[MemberPath]:
     yield from ((*path, name) for name in [*node.objects, *node.arrays] if name not in node.facts)
     yield from ((*path, name) for name in plain_scans(node) if name in node.facts)
     for name, child in node.children.items():
         yield from _paths(child, (*path, name))
 
 
-def _pruned(node: Node, path: Path, names: list[str]) -> Iterator[Path]:
+def _pruned(node: Node, path: MemberPath, names: list[str]) -> Iterator[MemberPath]:
     """Remove what is not chosen, and yield its path."""
 
-    def is_chosen(place: Path) -> bool:
-        return any(_names(name, place) for name in names)
+    def is_chosen(place: MemberPath) -> bool:
+        return any(_refers_to(name, place) for name in names)
 
     for name in _scan_parts(node):
         if not is_chosen((*path, name)):

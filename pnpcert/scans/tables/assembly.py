@@ -1,4 +1,7 @@
-"""Which columns make up the one matrix of a scan, or the true cause why none do."""
+"""One matrix from named columns: of which side of the terminal, and from which of them.
+
+Where no columns make a whole matrix, or several do, it gives the true cause.
+"""
 
 import re
 import shlex
@@ -23,11 +26,13 @@ from pnpcert.scans.tools import signatures
 
 Matrix = TypeVar("Matrix")
 
+# --- The side of the terminal ---
+
 _GRID = {"net", "network", "grid"}
 _DEVICE = {"dut", "device"}
 
 
-def named(clues: Clues) -> set[str]:
+def _side_words(clues: Clues) -> set[str]:
     """The words in a heading that only say which side it is."""
     return {"dut", *{"grid": _GRID, "device": _DEVICE}.get(clues.given("side"), ())}
 
@@ -37,15 +42,15 @@ def is_grid(name: Heading) -> bool:
     return bool(_GRID & {*name.tags}) and not {"forming", "following"} & {*name.tags}
 
 
-def preferred(
+def of_asked_side(
     matrices: Iterable[Matrix], name_of: Callable[[Matrix], Heading], clues: Clues
 ) -> list[Matrix]:
-    """Those of the side that is asked for. If there are none, all: `chosen` then has the word."""
+    """Those of the side that is asked for. If there are none, all, since labels may yet tell."""
     side, every = clues.given("side"), list(matrices)
     return [each for each in every if side and is_grid(name_of(each)) == (side == "grid")] or every
 
 
-def chosen(points: Sequence[RawPoint], clues: Clues) -> list[RawPoint]:
+def points_of_asked_side(points: Sequence[RawPoint], clues: Clues) -> list[RawPoint]:
     """The points of one side. A sheet, a group or a case that is called "grid" is the grid's."""
     side, labels = clues.given("side"), [point.label.split() for point in points]
     alike = takewhile(lambda words: len({*words}) == 1, zip(*labels, strict=False))
@@ -73,6 +78,8 @@ def chosen(points: Sequence[RawPoint], clues: Clues) -> list[RawPoint]:
     return [point for point, keep in zip(points, wanted, strict=True) if keep]
 
 
+# --- Why there is no one matrix ---
+
 _NAME_VECTORS = (
     "if it is a dq admittance or impedance, name its vectors with --columns as NEW=OLD pairs, "
     "as in --columns ydd=a,ydq=b,..."
@@ -90,21 +97,17 @@ _OTHER_THINGS = [
 ]
 
 
-def missing(group: Sequence[Column]) -> str | None:
+def _missing_entry(group: Sequence[Column]) -> tuple[int, ...] | None:
     """The first entry that the columns do not determine."""
-    first = group[0].heading
     for entry in product(axes_of(group), repeat=2):
         parts = {column.heading.part for column in group if column.heading.entry == entry}
         polar = "phase" in parts and parts & {"mag", "db", None}
         if not (polar or {"re", "im"} <= parts or None in parts or is_optional(entry, group)):
-            name = "".join(str(i + 1) if first.numbered else letter(i, first.frame) for i in entry)
-            return (
-                f"only a part of the entry {name}" if parts else f"no column for the entry {name}"
-            )
+            return entry
     return None
 
 
-def another_thing(names: Sequence[str]) -> str | None:
+def why_no_dq_scan(names: Sequence[str]) -> str | None:
     """What the headings show the table to be, if it is known to be no dq scan."""
     words = [words_of(name[:200]) for name in names[:200]]
     has_frequency = any(re.match("f|hz|omega|w$", word) for each in words for word in each)
@@ -115,11 +118,13 @@ def another_thing(names: Sequence[str]) -> str | None:
     return None
 
 
-def no_matrix(columns: Sequence[Column], groups: Sequence[Sequence[Column]], clues: Clues) -> str:
+def _why_no_matrix(
+    columns: Sequence[Column], groups: Sequence[Sequence[Column]], clues: Clues
+) -> str:
     remedy = _NAME_VECTORS if clues.format == "arrays" and not lists_columns(clues) else NAME_THEM
     headings = [column.heading for column in columns if column.heading.text]
     seen = quoted(each.text for each in headings)
-    if cause := another_thing([each.text for each in headings]):
+    if cause := why_no_dq_scan([each.text for each in headings]):
         return cause
     if not groups:
         values = [each for each in headings if each.quantity or each.part]
@@ -148,10 +153,13 @@ def no_matrix(columns: Sequence[Column], groups: Sequence[Sequence[Column]], clu
                 f"the words {words} part the columns into {len(groups)} matrices, of which none "
                 f"is whole (the columns are {seen}): {remedy}"
             )
-    return f"there is {missing(group)} (the columns are {seen}): export it too, or {remedy}"
+    first, entry = group[0].heading, _missing_entry(group) or ()
+    name = "".join(str(i + 1) if first.numbered else letter(i, first.frame) for i in entry)
+    lack = "only a part of" if any(c.heading.entry == entry for c in group) else "no column for"
+    return f"there is {lack} the entry {name} (the columns are {seen}): export it too, or {remedy}"
 
 
-def several(names: Sequence[str]) -> str:
+def how_to_keep_one(names: Sequence[str]) -> str:
     """For a file with several matrices, given a column or an array of each."""
     if sorted(is_grid(heading(name)) for name in names) == [False, True]:
         return (
@@ -165,6 +173,8 @@ def several(names: Sequence[str]) -> str:
     )
 
 
+# --- The matrix ---
+
 _ERRORS = {"std", "stdev", "err", "error", "unc", "uncertainty", "sigma", "var", "coh", "coherence"}
 
 Key = tuple[str | None, str | None, tuple[str, ...]]
@@ -173,19 +183,19 @@ Key = tuple[str | None, str | None, tuple[str, ...]]
 
 def assemble(columns: Sequence[Column], clues: Clues) -> RawPoint:
     """The one matrix that the columns hold, with its frequencies."""
-    groups = _groups(_chosen(signatures.adjusted(_inherited(columns), clues), clues))
-    complete = {key: group for key, group in groups.items() if not missing(group)}
+    groups = _groups(_entry_columns(signatures.adjusted(_inherited(columns), clues), clues))
+    complete = {key: group for key, group in groups.items() if not _missing_entry(group)}
     if not complete:
-        raise PnpcertError(no_matrix(columns, list(groups.values()), clues))
+        raise PnpcertError(_why_no_matrix(columns, list(groups.values()), clues))
     for wanted in (
         lambda key: not _ERRORS & {*key[2]},
         lambda key: key[0] == clues.given("quantity"),
     ):
         complete = {key: each for key, each in complete.items() if wanted(key)} or complete
     if len({key[1:] for key in complete}) > 1:
-        raise PnpcertError(several([g[0].heading.text for g in complete.values()]))
+        raise PnpcertError(how_to_keep_one([g[0].heading.text for g in complete.values()]))
     clues.account_for(column.heading.text for group in complete.values() for column in group)
-    if tags := sorted({tag for key in complete for tag in key[2]} - named(clues)):
+    if tags := sorted({tag for key in complete for tag in key[2]} - _side_words(clues)):
         clues.note(found.WordsTakenAsName(tuple(tags)))
     point, *others = (matrix_of(group, key[0], key[1], clues) for key, group in complete.items())
     assert point.matrices is not None
@@ -203,22 +213,19 @@ def assemble(columns: Sequence[Column], clues: Clues) -> RawPoint:
     return point
 
 
-def _chosen(columns: list[Column], clues: Clues) -> list[Column]:
+def _entry_columns(columns: list[Column], clues: Clues) -> list[Column]:
     """A whole matrix that the user names is read in place of any other."""
     named = [column for column in columns if is_named_by_user(column, clues)]
-    if any(not missing(group) for group in _groups(named).values()):
+    if any(not _missing_entry(group) for group in _groups(named).values()):
         return named
     entries = (column for column in columns if column.heading.entry)
-    return preferred(entries, lambda column: column.heading, clues)
+    return of_asked_side(entries, lambda column: column.heading, clues)
 
 
 def _is_inverse(point: RawPoint, other: RawPoint) -> bool:
-    first, second = np.asarray(point.matrices), np.asarray(other.matrices)
+    first, second = np.asarray(point.matrices), np.asarray(other.on_axes_of(point).matrices)
     if first.shape != second.shape:
         return False
-    if point.axes and other.axes and sorted(point.axes) == sorted(other.axes):
-        places = [other.axes.index(axis) for axis in point.axes]
-        second = second[:, places][:, :, places]
     return np.allclose(first @ second, np.eye(first.shape[-1]), rtol=0, atol=AGREEMENT)
 
 

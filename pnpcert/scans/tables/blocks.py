@@ -1,4 +1,7 @@
-"""Cells as people write them, parted into runs of numbers under their column names and titles."""
+"""Rows of cells: the numbers in them, the headings above those, and the blocks that they form.
+
+A block is a run of numbers under one header. The text between blocks is read for what it states.
+"""
 
 import re
 import unicodedata
@@ -36,6 +39,8 @@ def text_at(row: Row, index: int) -> str:
     text = text_of(row.cells[index]) if index < len(row.cells) else ""
     return text if text.isascii() or visible(text) else ""
 
+
+# --- Numbers as people write them ---
 
 _PLAIN = str.maketrans({"−": "-", "–": "-", "’": "'"})
 _REAL = r"(?:(?:\d[\d.,]*|[.,]\d+)(?:[ed][+-]?\d+)?|nan|inf(?:inity)?)"
@@ -153,6 +158,9 @@ def _real(text: str, mark: str | None) -> float:
     return float(text.replace(",", ".").replace("d", "e"))
 
 
+# --- Headings ---
+
+
 def texts(row: Row) -> list[str]:
     return [text_of(cell) for cell in row.cells if cell != ""]
 
@@ -170,7 +178,7 @@ def _names_index(row: Row) -> bool:
     return len(texts(row)) == 1 and first.frequency and not first.tags
 
 
-def header(pending: Sequence[Row], clues: Clues) -> tuple[list[str] | None, Sequence[Row]]:
+def _header(pending: Sequence[Row], clues: Clues) -> tuple[list[str] | None, Sequence[Row]]:
     """The column names among the rows before the data, and the rows that are left."""
     if lists_columns(clues):
         clues.followed.add("columns")
@@ -213,6 +221,8 @@ def header(pending: Sequence[Row], clues: Clues) -> tuple[list[str] | None, Sequ
         names = [f"{a} {b}".strip() for a, b in zip_longest(names, cells, fillvalue="")]
     return names, [row for k, row in enumerate(pending) if k not in used]
 
+
+# --- Blocks ---
 
 _COMMENT = ("#", "%", "!", "//")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|DIV/0|VALUE|REF|NAME|NUM|NULL)[!?]?|#{3,}")
@@ -263,7 +273,7 @@ def blocks_of(rows: Iterable[Row], clues: Clues) -> Iterator[Block]:
         if pending or block is None:
             limits.at_most(len(texts(row)), limits.COLUMNS, "columns")
             limits.at_most(tables := tables + (block is not None), limits.TABLES, "tables or more")
-            names, preamble = header(pending, clues)
+            names, preamble = _header(pending, clues)
             setpoint = absorbed(preamble, clues)
             title = _as_title(preamble[-1]) if preamble else ""
             if names or block:
@@ -310,13 +320,18 @@ def absorbed(rows: Sequence[Row], clues: Clues) -> dict[str, float]:
 def _listed_frequencies(row: Row) -> tuple[tuple[float, ...], str | None] | None:
     """The numbers and the unit of a line such as '# frequencies [Hz]: 1, 2, 5, 10'."""
     name, *rest = re.split("[:=]", " ".join(texts(row)).lstrip("#%!/ "), maxsplit=1)
-    items = re.split(r"[,;\s]+", "".join(rest).strip("[]() ,;"))
+    items = list_items("".join(rest))
     if len(items) < _FEWEST_LISTED or not heading(name).frequency or heading(name).tags:
         return None
     try:
         return tuple(map(float, items)), heading(name).frequency_unit
     except ValueError:
         return None
+
+
+def list_items(text: str) -> list[str]:
+    """The items of a list such as '[1, 2.5; 10]'."""
+    return re.split(r"[,;\s]+", text.strip("[]() ,;"))
 
 
 def _as_title(row: Row) -> str:

@@ -2,7 +2,10 @@
 
 import re
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
+
+import numpy as np
 
 from pnpcert.core import reading_findings as found
 from pnpcert.core.errors import PnpcertError
@@ -21,11 +24,16 @@ class Column(NamedTuple):
     values: Callable[[], Array]
     """Parsed on demand, since a column that is not used may hold anything."""
 
+    @classmethod
+    def of(cls, name: Heading, values: Array) -> "Column":
+        """A column of numbers that need no parsing."""
+        return cls(name, partial(np.asarray, values, dtype=complex))
+
 
 def renamed(names: Sequence[str], clues: Clues) -> list[str]:
     """The names after `--columns`: a list that replaces them in order, or NEW=OLD pairs."""
     if lists_columns(clues):
-        return _items(clues)
+        return names_in("columns", clues)
     pairs = _pairs(clues)
     if not pairs:
         return list(names)
@@ -80,15 +88,15 @@ def require_followed(clues: Clues) -> None:
         clues.note(found.ColumnsAbsent(excerpt(lacking)))
 
 
-def _items(clues: Clues) -> list[str]:
-    # The comma of a name such as Y(1,2) parts nothing.
-    return [item.strip() for item in re.split(r",(?![^(),]*\))", clues.given("columns") or "")]
+def names_in(option: str, clues: Clues) -> list[str]:
+    """The names that an option lists. The comma of a name such as Y(1,2) parts nothing."""
+    return [item.strip() for item in re.split(r",(?![^(),]*\))", clues.given(option) or "")]
 
 
 def _pairs(clues: Clues) -> dict[str, str]:
     """The new name for each old one."""
     pairs: dict[str, str] = {}
-    for item in [] if lists_columns(clues) else filter(None, _items(clues)):
+    for item in [] if lists_columns(clues) else filter(None, names_in("columns", clues)):
         new, sign, old = (part.strip() for part in item.partition("="))
         if not sign:
             raise PnpcertError(

@@ -1,4 +1,7 @@
-"""A scan's frequencies in hertz, from its own columns or from the user."""
+"""A scan's frequencies in hertz: from a list or a rule, or from its own columns.
+
+The columns may also show the frame of the frequencies, and the nominal frequency.
+"""
 
 import re
 import shlex
@@ -13,14 +16,17 @@ from pnpcert.core.errors import PnpcertError, located
 from pnpcert.core.matrices import Array
 from pnpcert.scans.clues import Clues, quoted
 from pnpcert.scans.formats import text
-from pnpcert.scans.tables.blocks import decimal_mark, is_number, numbers
+from pnpcert.scans.tables.blocks import decimal_mark, is_number, list_items, numbers
 from pnpcert.scans.tables.columns import Column
 from pnpcert.scans.tables.headings import HERTZ, Heading, heading, words_of
+
+# --- From a list or a rule ---
 
 _NUMBER = r"([+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?)"
 
 
-def in_hertz(count: int, clues: Clues) -> Array:
+def supplied_hertz(count: int, clues: Clues) -> Array:
+    """The frequencies that a line above the table lists, or else those of `--frequencies`."""
     limits.at_most(count, limits.TOTAL_SAMPLES, "samples")
     given, unit, source = clues.given("frequencies"), None, "--frequencies"
     if clues.listed_frequencies:
@@ -34,8 +40,8 @@ def in_hertz(count: int, clues: Clues) -> Array:
         if rule[1] == "log" and min(lo, hi) <= 0:
             raise PnpcertError(f"--frequencies {given}: a log range must lie above zero")
         values = (np.geomspace if rule[1] == "log" else np.linspace)(lo, hi, count)
-    elif all(re.fullmatch(_NUMBER, each) for each in _items(given)):
-        values = np.array(_items(given), dtype=float)
+    elif all(re.fullmatch(_NUMBER, each) for each in list_items(given)):
+        values = np.array(list_items(given), dtype=float)
     elif re.match(r"(log|lin):|[\d\[].*[,;]", given):
         raise PnpcertError(
             f"--frequencies {given:.60} is not understood: give a list such as 1,2.5,10, "
@@ -44,7 +50,7 @@ def in_hertz(count: int, clues: Clues) -> Array:
     else:
         data, source = clues.companion("frequencies", clues.path.parent / given), given
         with located(given):
-            values, unit = _listed(data)
+            values, unit = _listed_in_file(data)
     if len(values) != count:
         raise PnpcertError(
             f"{source} has {len(values)} frequencies for {count} samples: list one for each"
@@ -52,11 +58,7 @@ def in_hertz(count: int, clues: Clues) -> Array:
     return values * HERTZ[clues.settle("frequency_unit", "Hz", stated=unit)]
 
 
-def _items(given: str) -> list[str]:
-    return re.split(r"[,;\s]+", given.strip("[]() ,;"))
-
-
-def _listed(data: bytes) -> tuple[Array, str | None]:
+def _listed_in_file(data: bytes) -> tuple[Array, str | None]:
     rows = []
     for row in text.rows_of(data)[0]:
         rows.append(row)
@@ -71,6 +73,8 @@ def _listed(data: bytes) -> tuple[Array, str | None]:
     mark = decimal_mark(row.cells[0] for row in rows)
     return numbers(rows, 0, "frequency", mark).real, title.frequency_unit
 
+
+# --- From columns ---
 
 # Any other word beside a frequency may be a unit or a scale, such as MHz, pu or log.
 _HARMLESS = {
@@ -91,7 +95,7 @@ def frequencies_of(columns: Sequence[Column], count: int, frame: str | None, clu
     """The frequencies as the file has them; `clues` learns if they are the stationary frame's."""
     named = [column for column in columns if column.heading.frequency]
     if not named:
-        return _supplied(columns, count, clues)
+        return _without_column(columns, count, clues)
     if clues.given("frequencies") is not None:
         clues.note(found.FrequenciesUnused("option"))
     if clues.listed_frequencies:
@@ -115,7 +119,7 @@ def frequencies_of(columns: Sequence[Column], count: int, frame: str | None, clu
     chosen = [column for column in chosen if not column.heading.tags] or chosen
     name = chosen[0].heading.text
     if frame == "sequence" and not says_dq and _has_mirror(chosen[0], columns, count, clues):
-        return _in_hertz(chosen[0], count, clues)
+        return _column_hertz(chosen[0], count, clues)
     if says_dq:
         clues.state("frequency_frame", "dq")
     elif "stationary" in (chosen[0].heading.frame, clues.stated("frequency_frame")):
@@ -130,7 +134,7 @@ def frequencies_of(columns: Sequence[Column], count: int, frame: str | None, clu
             f"{name!r} may be the frequency of the positive sequence or of the dq frame: pass "
             "--frequency-frame stationary with --f0, or --frequency-frame dq"
         )
-    first, *others = (_in_hertz(column, count, clues) for column in chosen)
+    first, *others = (_column_hertz(column, count, clues) for column in chosen)
     if not all(np.allclose(other, first, rtol=_AGREEMENT) for other in others):
         names = [column.heading.text for column in chosen]
         remedy = "export every entry on the same frequencies"
@@ -154,7 +158,7 @@ def _frame_is_known(clues: Clues) -> bool:
     return bool(clues.given("frequency_frame") or clues.stated("frequency_frame"))
 
 
-def _in_hertz(column: Column, count: int, clues: Clues) -> Array:
+def _column_hertz(column: Column, count: int, clues: Clues) -> Array:
     name, unit, given = (
         column.heading.text,
         column.heading.frequency_unit,
@@ -219,7 +223,7 @@ def _has_mirror(first: Column, columns: Sequence[Column], count: int, clues: Clu
 
 
 def _from_both_sequences(positive: Column, negative: Column, count: int, clues: Clues) -> Array:
-    fp, fn = (_in_hertz(column, count, clues) for column in (positive, negative))
+    fp, fn = (_column_hertz(column, count, clues) for column in (positive, negative))
     if f0_hz := _nominal_between(fp, fn):
         clues.state("f0_hz", _usual_nominal(f0_hz, clues) or round(f0_hz, 2))
         clues.state("frequency_frame", "stationary")
@@ -230,9 +234,9 @@ def _from_both_sequences(positive: Column, negative: Column, count: int, clues: 
     )
 
 
-def _supplied(columns: Sequence[Column], count: int, clues: Clues) -> Array:
+def _without_column(columns: Sequence[Column], count: int, clues: Clues) -> Array:
     if clues.listed_frequencies or clues.given("frequencies") is not None:
-        return in_hertz(count, clues)
+        return supplied_hertz(count, clues)
     others = [c.heading.text for c in columns if c.heading.text and not c.heading.entry]
     remedy = "pass --frequencies with a list such as 1,2,5, a file, log:LO:HI or lin:LO:HI"
     if others:

@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from itertools import pairwise
 from typing import TypeVar
 
@@ -37,7 +36,7 @@ def split(
     """
     assert point.hz is not None and point.matrices is not None
     filled = {
-        name: in_one_spelling(filled_down(cells), statements.key_of(name) in statements.SETPOINTS)
+        name: _in_one_spelling(filled_down(cells), statements.key_of(name) in statements.SETPOINTS)
         for name, cells in others.items()
     }
     keys = [] if clues.given("group") else _varied(conditions, filled)
@@ -71,17 +70,17 @@ def stacked(points: Sequence[RawPoint], clues: Clues) -> list[RawPoint]:
     joined: dict[tuple[object, ...], list[RawPoint]] = {}
     hz = np.concatenate([np.unique(point.hz) for point in points if point.hz is not None])
     overlap = len(np.unique(hz)) < 0.9 * len(hz) or _interleaved(points)
-    labels = in_one_spelling([point.label for point in points])
+    labels = _in_one_spelling([point.label for point in points])
     written = [point.title for point in points]
     points = [
         replace(point, label=label, title=title)
-        for point, label, title in zip(points, labels, in_one_spelling(written), strict=True)
+        for point, label, title in zip(points, labels, _in_one_spelling(written), strict=True)
     ]
     titles = {point.title for point in points} - {""}
     titled = overlap and len(titles) > 1 and not any(_REPEAT.match(plain(t)) for t in titles)
     if titled:
         clues.account_for(written)
-    for point in map(partial(_on_axes_of, points[0]), points):
+    for point in (each.on_axes_of(points[0]) for each in points):
         label = " ".join(filter(None, [point.title * titled, point.label]))
         key = (label, *point.setpoint.items(), point.quantity, point.frame, point.unit, point.axes)
         joined.setdefault((*key, point.is_grid, np.asarray(point.matrices).shape[1:]), []).append(
@@ -98,16 +97,7 @@ def stacked(points: Sequence[RawPoint], clues: Clues) -> list[RawPoint]:
     ]
 
 
-def _on_axes_of(first: RawPoint, point: RawPoint) -> RawPoint:
-    """A table that lists the same axes as the first in another order, in the first's order."""
-    if not (first.axes and point.axes) or sorted(first.axes) != sorted(point.axes):
-        return point
-    places = [point.axes.index(axis) for axis in first.axes]
-    matrices = np.asarray(point.matrices)[:, places][:, :, places]
-    return replace(point, matrices=matrices, axes=first.axes)
-
-
-def in_one_spelling(cells: Sequence[str], numbers: bool = False) -> list[str]:
+def _in_one_spelling(cells: Sequence[str], numbers: bool = False) -> list[str]:
     """Cells that look alike, each in the plainest of their spellings.
 
     With `numbers`, 0.5 and 0.50 are alike too. As the names of cases, 1.1 and 1.10 are not.

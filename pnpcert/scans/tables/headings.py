@@ -1,4 +1,4 @@
-"""What a column heading or a variable name says, in any usual spelling."""
+"""A heading or a variable's name in any usual spelling: its words, and what they say."""
 
 import math
 import re
@@ -6,6 +6,8 @@ import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import lru_cache
+
+# --- Its words ---
 
 _FILLERS = {
     "part", "value", "values", "of", "in", "unwrapped", "wrapped", "linear", "lin", "matrix",
@@ -88,6 +90,8 @@ def _ratio(match: re.Match[str]) -> str:
         return match[0]
     return f" {'y' if output[0] == 'i' else 'z'}{output[1]}{source[1]} "
 
+
+# --- What they say ---
 
 HERTZ = {"Hz": 1.0, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9, "rad/s": 1 / (2 * math.pi)}
 _PREFIXES = {

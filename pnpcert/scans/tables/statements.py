@@ -150,7 +150,7 @@ def absorb(key: str | None, value: object, clues: Clues, setpoint: dict[str, flo
         allowed = " or ".join(dict.fromkeys(_CHOICES[key].values()))
         raise PnpcertError(f"{key} is stated as {text!r:.40}: write {allowed}")
     elif key == "axis_order" and re.search(r"(?i)\b(dc|[dqpn0_])+\b", text):
-        clues.state(key, conventions.normalised(text))
+        clues.state(key, conventions.normalised_axis_order(text))
     elif key == "unit" and unit in UNITS:
         clues.state("column_unit", unit)
     elif key == "name" and text:

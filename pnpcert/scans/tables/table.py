@@ -143,7 +143,7 @@ def _no_table(rows: Sequence[Row]) -> str:
     if first == 0:
         return f"its {count} columns have no headings: {NAME_THEM}"
     names = texts(rows[first - 1])
-    return assembly.another_thing(names) or (
+    return assembly.why_no_dq_scan(names) or (
         f"no heading above its {count} columns names a frequency or an entry of a 2x2 matrix "
         f"(they are {quoted(names)}): {NAME_THEM}"
     )
