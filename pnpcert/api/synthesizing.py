@@ -30,8 +30,16 @@ from pnpcert.core.files import PathLike
 from pnpcert.core.findings import Finding, about, outcome
 from pnpcert.core.matrices import Array, is_identity
 from pnpcert.core.reading import ReadOptions
-from pnpcert.core.spectrum import Device, Spectrum, distinct_names, sampled, shared_band
+from pnpcert.core.spectrum import (
+    Device,
+    Spectrum,
+    distinct_names,
+    require_same_nominal,
+    sampled,
+    shared_band,
+)
 from pnpcert.core.standard import (
+    DEFAULT_RX,
     Segment,
     Standard,
     issue_faults,
@@ -39,6 +47,7 @@ from pnpcert.core.standard import (
     strength_faults,
     stretches,
 )
+from pnpcert.core.workers import Progress, silent
 from pnpcert.documents import Loaded, load, standard_bytes
 from pnpcert.estimation.stiff_source import StiffSource, stiff_source
 from pnpcert.report.sentences import worded_certificate
@@ -47,15 +56,9 @@ from pnpcert.synthesis.followers import NetworkMargin, lowest_scr
 from pnpcert.synthesis.inequalities import Inequalities, Request
 from pnpcert.synthesis.refusal import Refusal, explained, not_passive
 from pnpcert.synthesis.search import candidates
-from pnpcert.synthesis.segmenting import Progress, silent
 
 if TYPE_CHECKING:
     from pnpcert.grid.model import Network
-    from pnpcert.synthesis.followers import NetworkMargin
-    from pnpcert.synthesis.inequalities import Request
-    from pnpcert.synthesis.segmenting import Progress
-
-DEFAULT_RX = (0.02, 1.0)
 
 
 def new_request(
@@ -66,10 +69,8 @@ def new_request(
     band_hz: Band | None,
     angle_spread_deg: float | None,
     min_scr: float | None,
-) -> "Request":
+) -> Request:
     """The grids to cover: as asked, or else as in the old standard, or else the defaults."""
-    from pnpcert.synthesis.inequalities import Request
-
     asked: dict[str, Any] = {
         "rx": None if rx is None else _pair(rx),
         "band_hz": None if band_hz is None else _pair(band_hz),
@@ -96,7 +97,7 @@ def new_request(
 
 
 def require_one_way_to_segment(
-    request: "Request", breaks_hz: Sequence[float] | None, fewest: bool, extending: bool
+    request: Request, breaks_hz: Sequence[float] | None, fewest: bool, extending: bool
 ) -> None:
     if breaks_hz is not None and extending:
         raise PnpcertError("--extend keeps the standard's segments where it can: drop --breaks")
@@ -129,18 +130,15 @@ def with_network_types(
 
 
 def network_margin(
-    network: "Network", places: Sequence[int], request: "Request", path: PathLike
-) -> "NetworkMargin":
+    network: "Network", places: Sequence[int], request: Request, path: PathLike
+) -> NetworkMargin:
     """The network's margin on a segment, from the strengths of all the standard's types."""
     from pnpcert.grid.strength.study import network_objective
 
     if request.min_scr is None:
         raise PnpcertError("--network needs --min-scr: give the most that a device may require")
-    if abs(network.grid.f0_hz - request.f0_hz) > 1e-6 * request.f0_hz:
-        raise PnpcertError(
-            f"{path}: its nominal frequency is {network.grid.f0_hz:g} Hz, and the standard's is "
-            f"{request.f0_hz:g} Hz: use a network and scans of one and the same grid"
-        )
+    remedy = "use a network and scans of one and the same grid"
+    require_same_nominal(network.grid.f0_hz, request.f0_hz, str(path), "the standard's", remedy)
     objective = network_objective(network, request.rx)
 
     def margin(m: Array, lo_hz: float, hi_hz: float, strengths: Array) -> float:
@@ -523,7 +521,7 @@ def synthesize(
     revision: int | None = None,
     options: ReadOptions | None = None,
     scan_error: float = 0.0,
-    progress: "Progress | None" = None,
+    progress: Progress | None = None,
 ) -> Synthesis:
     """Find a standard that every type passes, or the reason why there is none.
 
@@ -556,8 +554,6 @@ def synthesize(
     Raises:
         PnpcertError: An input cannot be read, or the options do not fit together.
     """
-    from pnpcert.synthesis.segmenting import silent
-
     require_share(scan_error)
     if faults := issue_faults(issuer, revision):
         raise PnpcertError("; ".join(faults))

@@ -3,12 +3,12 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from functools import partial
 from itertools import islice, product
 
 import numpy as np
 
 from pnpcert.core import limits
+from pnpcert.core import reading_findings as found
 from pnpcert.core.errors import PnpcertError, located
 from pnpcert.core.matrices import Array
 from pnpcert.scans.clues import Clues, RawPoint
@@ -82,11 +82,11 @@ def read(data: bytes, clues: Clues) -> list[RawPoint]:
             )
         matrices = matrices * (ohm if letter == "z" else 1 / ohm)
     if "noise data" in contents.keywords:
-        clues.note("Its noise data was not read.")
+        clues.note(found.NoiseDataNotRead())
     frequency = Heading("frequency", frequency=True, frequency_unit=unit)
     entry = Heading(letter.upper(), quantity="impedance" if letter == "z" else "admittance")
-    columns = [Column(frequency, partial(np.asarray, table[:, 0], dtype=complex))] + [
-        Column(replace(entry, entry=(i, j), numbered=True), partial(np.asarray, matrices[:, i, j]))
+    columns = [Column.of(frequency, table[:, 0])] + [
+        Column.of(replace(entry, entry=(i, j), numbered=True), matrices[:, i, j])
         for i, j in product(range(ports), repeat=2)
     ]
     return [replace(assemble(columns, clues), setpoint=setpoint)]
