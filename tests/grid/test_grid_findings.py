@@ -1,7 +1,5 @@
 """The verdicts of `network` and `strength` follow from the findings in their JSON."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
@@ -10,14 +8,17 @@ from pnpcert.core.findings import Finding, outcome
 from pnpcert.grid.nyquist import count
 from pnpcert.grid.nyquist.tracking import tracked
 from pnpcert.models.catalogue import spectrum
+from pnpcert.models.droop import Droop
 from pnpcert.models.equations import settle
 from pnpcert.models.gfl import GridFollowing
+from pnpcert.models.vsm import VirtualMachine
 from tests.support.devices import SAMPLES
 from tests.support.network_trials import HZ, with_active_range, write_network
 from tests.support.strength_trials import FOLLOWERS
 
 OUTCOMES = {"stable": "pass", "certified": "pass", "unstable": "fail", "not certified": "fail"}
 FOLLOWER = spectrum(GridFollowing(), HZ, 0.8)
+UNSTABLE_ALONE = spectrum(Droop(kp=0.05), HZ, with_model=True)
 
 
 def follows(verdict, findings):
@@ -32,24 +33,19 @@ def codes(findings, blocks=True):
 
 def fed_twice(point, mva):
     """One device, on two lines from a stiff source."""
-    write(Device([point], name="unit", f0_hz=50, unit="pu"), "unit.h5")
+    scan = "unit.npz" if point.model else "unit.h5"
+    write(Device([point], name="unit", f0_hz=50, unit="pu"), scan)
     return write_network(
         "n.json",
         base_mva=100,
         lines=[{"from": "S", "to": "A", "r": 0.02, "x": 0.2}] * 2,
         stiff=["S"],
-        devices=[{"bus": "A", "scan": "unit.h5", "rating_mva": mva}],
+        devices=[{"bus": "A", "scan": scan, "rating_mva": mva}],
     )
 
 
 def part_of(point, kept):
     return Spectrum(point.frequency_hz[kept], point.admittance[kept])
-
-
-def unstable_alone():
-    model = settle(GridFollowing(), 0.8).linearised()
-    model = replace(model, a=model.a + (1 - model.poles.real.max()) * np.eye(len(model.a)))
-    return Spectrum(HZ, model.admittance(HZ), model=model)
 
 
 @pytest.mark.parametrize(
@@ -59,7 +55,7 @@ def unstable_alone():
         (FOLLOWER, 100, ["--outages", "--m", FOLLOWERS], "stable", set()),
         (FOLLOWER, 800, [], "unstable", {"growing-modes"}),
         (FOLLOWER, 260, ["--outages"], "unstable", {"growing-modes"}),
-        (FOLLOWER, 260, ["--scan-error", 40], "inconclusive", {"scans-too-poor-for-mode"}),
+        (FOLLOWER, 260, ["--scan-error", 45], "inconclusive", {"scans-too-poor-for-mode"}),
         (
             part_of(FOLLOWER, (HZ < 10) | (HZ > 200)),
             100,
@@ -67,7 +63,7 @@ def unstable_alone():
             "inconclusive",
             {"too-few-samples-for-count"},
         ),
-        (unstable_alone(), 100, [], "inconclusive", {"may-be-unstable-alone"}),
+        (UNSTABLE_ALONE, 100, [], "inconclusive", {"may-be-unstable-alone"}),
     ],
 )
 def test_a_networks_verdict_is_the_outcome_of_its_findings(
@@ -89,11 +85,11 @@ def test_a_certificate_settles_only_doubts_on_the_band(run, monkeypatch, is_acti
         return track._replace(doubtful=np.ones_like(track.doubtful))
 
     monkeypatch.setattr(count, "tracked", doubtful)
-    model = settle(GridFollowing(), 0.8).linearised()
+    model = settle(VirtualMachine(), 0.5).linearised()
     model = with_active_range(model, 1500, 0.5) if is_active_above else model
     hz = np.geomspace(1, 5000, 250)
     path = fed_twice(Spectrum(hz, model.admittance(hz)), 30)
-    result = run("network", path, "--band", 1, 500, "--multiplier", "common", "--json", "-").json
+    result = run("network", path, "--band", 1, 200, "--multiplier", "common", "--json", "-").json
     assert result["certificate"]["certified"] and result["nyquist"]["verdict"] == "inconclusive"
     assert result["verdict"] == ("inconclusive" if is_active_above else "stable")
     assert follows(result["verdict"], result["findings"])
@@ -106,9 +102,9 @@ SHIPPED = read_scan(SAMPLES / "follower.h5").points[-1]
 @pytest.mark.parametrize(
     ("point", "mva", "verdict", "blocking"),
     [
-        (SHIPPED, 200, "certified", set()),
+        (SHIPPED, 300, "certified", set()),
         (SHIPPED, 900, "not certified", {"strength-falls-short"}),
-        (unstable_alone(), 50, "not certified", {"type-unstable-alone", "segment-not-judged"}),
+        (UNSTABLE_ALONE, 50, "not certified", {"type-unstable-alone", "segment-not-judged"}),
         (
             part_of(SHIPPED, SHIPPED.frequency_hz < 500),
             50,
@@ -129,8 +125,8 @@ def test_a_grids_verdict_is_the_outcome_of_its_findings(run, point, mva, verdict
 
 
 def test_a_hosted_type_that_fails_does_not_block_the_grid(run):
-    write(Device([unstable_alone()], name="bad", f0_hz=50, unit="pu"), "bad.h5")
-    options = ["--m", FOLLOWERS, "--hosting", "bad.h5", "--json", "-"]
+    write(Device([UNSTABLE_ALONE], name="bad", f0_hz=50, unit="pu"), "bad.npz")
+    options = ["--m", FOLLOWERS, "--hosting", "bad.npz", "--json", "-"]
     result = run("strength", fed_twice(SHIPPED, 50), *options).json
     assert result["verdict"] == "certified" and not codes(result["findings"])
     of_type = [each for each in result["findings"] if each["subject"] == "bad"]

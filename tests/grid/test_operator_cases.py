@@ -85,7 +85,7 @@ def test_generators_the_slack_and_dead_islands_never_go_in_silence(run, types):
     write_case("c.m", buses, [gen(1), gen(2), gen(3)], rows)
     device = {"bus": 3, "scan": str(types / "vsm.h5"), "point": "P=0.2 Q=0 V=1", "rating_mva": 100}
     path = write_network("n.json", version=1, base_mva=100, case={"file": "c.m"}, devices=[device])
-    assert counts(read_network(path)) == {
+    assert counts(network(path)) == {
         "generators left out": 2,
         "slack bus": 1,
         "generators replaced": 1,

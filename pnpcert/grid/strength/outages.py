@@ -170,9 +170,8 @@ def cut_off(touches: Sparse, is_source: Array) -> dict[int, list[Array]]:
 ALL_EXACT_UP_TO = 500
 """With more outages than this, only the worst are computed afresh; the rest keep their bounds."""
 WORST_EXACT = 20
-_BEYOND_INTACT = (
-    1.5  # bounds stop at this multiple of the intact headroom, where they matter no more
-)
+_BEYOND_INTACT = 1.5
+"""Bounds stop at this multiple of the intact headroom, where they matter no more."""
 _NAMED_BUSES = 5
 
 
