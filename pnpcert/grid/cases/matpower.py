@@ -13,7 +13,7 @@ from pnpcert.core.matrices import Array
 from pnpcert.grid import findings
 from pnpcert.grid.cases.tables import ISOLATED, PQ, PV, SLACK, Buses, CaseTables, Generators, Links
 from pnpcert.grid.findings import Counted
-from pnpcert.scans.formats.matfile import _Audit
+from pnpcert.scans.formats.matfile import Audit
 
 
 def mat_fields(data: bytes) -> dict[str, Any]:
@@ -30,7 +30,7 @@ def mat_fields(data: bytes) -> dict[str, Any]:
 def _variables(data: bytes) -> dict[str, Any]:
     from scipy.io import loadmat
 
-    _Audit("<" if data[126:128] == b"IM" else ">").variables(memoryview(data)[128:])
+    Audit("<" if data[126:128] == b"IM" else ">").variables(memoryview(data)[128:])
     with warnings.catch_warnings():
         warnings.simplefilter("error", UserWarning)  # how SciPy tells of an unreadable variable
         loaded = loadmat(io.BytesIO(data))

@@ -126,7 +126,7 @@ def mat_tree(data: bytes) -> Node:
     with damaged("MAT file"), warnings.catch_warnings():
         warnings.simplefilter("error", UserWarning)  # how SciPy tells of an unreadable variable
         warnings.simplefilter("ignore", DeprecationWarning)
-        audit = _Audit("<" if data[126:128] == b"IM" else ">")
+        audit = Audit("<" if data[126:128] == b"IM" else ">")
         audit.variables(memoryview(data)[128:])
         if audit.has_objects:
             audit.subsystem(memoryview(data))
@@ -155,7 +155,7 @@ def _cells(array: Array, unpack: Callable[[Any], Value]) -> Array:
     return as_cells(elements, array.shape if len(elements) == array.size else (-1,))
 
 
-class _Audit:
+class Audit:
     """Walk the tags first: SciPy's reader allocates what they declare, and crashes on bad ones."""
 
     def __init__(self, order: str) -> None:
