@@ -27,7 +27,7 @@ from pnpcert.models.catalogue import spectrum
 from pnpcert.models.gfl import GridFollowing
 from pnpcert.models.machine import SynchronousMachine
 from pnpcert.models.vsm import VirtualMachine
-from pnpcert.report.strength_tables import margin_text
+from pnpcert.report.strength import margin_text
 from tests.support import strength_trials as trials
 from tests.support.devices import SAMPLES, device
 from tests.support.strength_trials import FOLLOWERS, Plant, RememberingJudge, case_network

@@ -6,8 +6,7 @@ import pnpcert
 from pnpcert.certification.margin_curve import margin_curve
 from pnpcert.core.matrices import EYE
 from pnpcert.criterion.margin import margin
-from pnpcert.report.drawing import BLUE, GREY, ORANGE, RED, figure, rendered
-from pnpcert.report.plot_axes import frequency_axis
+from pnpcert.report.drawing import BLUE, GREY, ORANGE, RED, figure, frequency_axis, rendered
 
 standard = pnpcert.read_standard("specs/synthesized.json")
 point = pnpcert.read_scan("sample_spectra/droop.h5").points[0]

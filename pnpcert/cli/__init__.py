@@ -12,7 +12,8 @@ import click
 from pnpcert.cli.options import with_grouped_options
 from pnpcert.core.errors import PnpcertError
 from pnpcert.core.files import unwritable
-from pnpcert.report.terminal import Page
+from pnpcert.report.blocks import Paragraph
+from pnpcert.report.writers import show
 from pnpcert.version import __version__
 
 _BY_USER = {
@@ -101,8 +102,6 @@ def _abandon_standard_output() -> None:
 
 
 def complain(*messages: str) -> None:
-    page = Page()
-    for message in messages:
-        # A line of JSON is there to be pasted.
-        page.text(message if message.startswith('{"') else f"Error: {message}")
-    page.show(sys.stderr)
+    # A line of JSON is there to be pasted.
+    lines = (each if each.startswith('{"') else f"Error: {each}" for each in messages)
+    show(map(Paragraph, lines), sys.stderr)

@@ -14,7 +14,9 @@ from pnpcert.cli.options import reading_options
 from pnpcert.cli.output import Outputs
 from pnpcert.core import as_text
 from pnpcert.core.reading import ReadOptions
-from pnpcert.report.advice_text import advice_page
+from pnpcert.report.advice import advice_layout
+from pnpcert.report.blocks import TERMINAL, Only, Paragraph
+from pnpcert.report.writers import html
 from pnpcert.scans.formats.native import scan_bytes
 
 
@@ -86,7 +88,7 @@ def command(
         own = msgspec.structs.replace(options, rating_mva=with_rating, voltage_kv=with_voltage)
         other = read_rated(partner, own, published)
     advice, scans = full_advice(subject, published, series_rx, other, scan_error)
-    page = advice_page(advice)
+    blocks = advice_layout(advice, {"device": subject.device, **scans}, published, scan_error)
     missing = []
     for path, kind in ((save_series, "series"), (save_plant, "parallel")):
         if path and kind in scans:
@@ -94,11 +96,8 @@ def command(
         elif path:
             missing.append(str(path))
     if missing:
-        page.text(f"There is no remedy to write to {as_text.listed(missing)}.")
+        lacking = f"There is no remedy to write to {as_text.listed(missing)}."
+        blocks.append(Only(TERMINAL, [Paragraph(lacking)]))
     outputs.add_json(json_path, advice)
-    if report:
-        from pnpcert.report.advice_report import advice_report
-
-        devices = {"device": subject.device, **scans}
-        outputs.add(report, lambda _: advice_report(advice, devices, published, scan_error))
-    outputs.finish(page)
+    outputs.add(report, lambda _: html(blocks))
+    outputs.finish(blocks)

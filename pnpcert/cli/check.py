@@ -13,12 +13,14 @@ from pnpcert.certification.verdict import certify
 from pnpcert.cli import complain
 from pnpcert.cli import options as shared
 from pnpcert.cli.options import reading_options
-from pnpcert.cli.output import EXIT_CODES, Outputs
+from pnpcert.cli.output import EXIT_CODES, Outputs, progress_bar
 from pnpcert.core.errors import PnpcertError, located
 from pnpcert.core.reading import ReadOptions
 from pnpcert.documents import load, read_certificate
+from pnpcert.report import writers
+from pnpcert.report.blocks import Paragraph
+from pnpcert.report.certificate import certificate_layout
 from pnpcert.report.sentences import sentences, worded_certificate
-from pnpcert.report.terminal import certificate_page, progress_bar
 
 # Most checks are over sooner, and show no bar at all.
 _PROGRESS_AFTER_S = 0.5
@@ -136,17 +138,17 @@ def command(
         complain(*(f"{gate.result.file}: {each}" for each in sentences(gate.obstacles)))
 
     outputs.add_certificate(certificate, job, loaded.standard, json_path, report, not no_spectrum)
-    if junit or markdown:
-        from pnpcert.report import ci
+    if junit:
+        from pnpcert.report.junit import junit_xml
 
-        outputs.add(junit, lambda _: ci.junit(certificate, job))
-        outputs.add(markdown, lambda _: ci.markdown(certificate, job))
-    page = certificate_page(certificate, job, verbose)
+        outputs.add(junit, lambda _: junit_xml(certificate, job))
+    blocks = certificate_layout(certificate, job)
+    outputs.add(markdown, lambda _: writers.markdown(blocks))
     frequencies = _rescan_list(certificate)
     outputs.add(rescan_list, lambda _: frequencies)
     if rescan_list and not frequencies:
-        page.text("There are no frequencies to scan next, so the list is empty.")
-    outputs.finish(page)
+        blocks.append(Paragraph("There are no frequencies to scan next, so the list is empty."))
+    outputs.finish(blocks, verbose)
     return EXIT_CODES[job.verdict]
 
 

@@ -7,7 +7,7 @@ import click
 from pnpcert.cli import options as shared
 from pnpcert.cli.output import Outputs
 from pnpcert.paper.root_loci import COUPLINGS, root_locus
-from pnpcert.report.terminal import Page
+from pnpcert.report.studies import root_loci_layout
 
 
 @click.command("homotopy")
@@ -27,17 +27,10 @@ def command(droop: float, json_path: Path | None, plot: Path | None) -> None:
       pnpcert homotopy --plot loci.png
     """
     outputs = Outputs(json_path, plot).refuse_overwriting([])
-    loci, page = [root_locus(coupling, droop) for coupling in COUPLINGS], Page()
-    for locus in loci:
-        crossed = locus.crossing_droop
-        page.heading(
-            "UNSTABLE" if crossed else "STABLE", "coupling {:g} + j{:g} pu".format(*locus.coupling)
-        )
-        page.facts([("Mode", "{:+.1f} +- j{:.1f} /s".format(*locus.critical))])
-        page.facts([("Crosses", f"the axis at droops of {crossed:.2%}")] if crossed else [])
+    loci = [root_locus(coupling, droop) for coupling in COUPLINGS]
     outputs.add_json(json_path, {"loci": loci})
     if plot:
-        from pnpcert.report.paper_plots import loci_plot
+        from pnpcert.report.grid_plots import root_loci_plot
 
-        outputs.add(plot, lambda path: loci_plot(loci, path))
-    outputs.finish(page)
+        outputs.add(plot, lambda path: root_loci_plot(loci, path))
+    outputs.finish(root_loci_layout(loci))

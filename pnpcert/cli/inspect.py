@@ -12,7 +12,7 @@ from pnpcert.cli import options as shared
 from pnpcert.cli.options import reading_options
 from pnpcert.cli.output import Outputs
 from pnpcert.core.reading import ReadOptions
-from pnpcert.report.scan_text import scan_page
+from pnpcert.report.scan import scan_layout
 from pnpcert.report.sentences import sentences
 
 
@@ -47,7 +47,7 @@ def command(scan: str, json_path: Path | None, plot: Path | None, options: ReadO
         },
     )
     if plot:
-        from pnpcert.report.scan_plot import scan_plot
+        from pnpcert.report.device_plots import scan_plot
 
         outputs.add(plot, lambda path: scan_plot(device, path))
-    outputs.finish(scan_page(device, points, hints))
+    outputs.finish(scan_layout(device, points, hints))

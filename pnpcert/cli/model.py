@@ -9,14 +9,14 @@ import click
 import numpy as np
 
 from pnpcert.cli import options as shared
-from pnpcert.cli.output import Outputs
+from pnpcert.cli.output import Outputs, progress_bar
 from pnpcert.core import as_text, files, limits
 from pnpcert.core.errors import PnpcertError, located
 from pnpcert.core.spectrum import Device
 from pnpcert.estimation.stiff_source import stiff_source
 from pnpcert.models.catalogue import KINDS, build, parsed_parameters, spectrum
 from pnpcert.models.equations import scan_in_time, settle
-from pnpcert.report.terminal import Page, progress_bar
+from pnpcert.report.blocks import Paragraph
 from pnpcert.scans.formats.native import scan_bytes
 
 _PARAMETERS = "\n".join(
@@ -105,12 +105,12 @@ def command(
         raise click.UsageError("a machine has no --coupling: use --set with ra, xd2 and xq2")
     outputs = Outputs(output).refuse_overwriting([given["parameters"]])
     equations, hz = build(kind, _parameters(kind, **given)), np.geomspace(*band, samples)
-    points, page = [], Page()
+    points, warnings = [], []
     with progress_bar() as progress:
         for k, setpoint in enumerate(_operating_points(p, q, v)):
             point = spectrum(equations, hz, *setpoint, with_model=True)
             if (alone := stiff_source(point)).status != "stable":
-                page.text(
+                warnings.append(
                     f"Warning: at P={setpoint[0]:g} it is {alone.status} on a stiff source: "
                     f"{alone.growth_per_s:+.3g}/s at {as_text.number(alone.hz or 0)} Hz."
                 )
@@ -120,7 +120,7 @@ def command(
             points.append(point)
     device = Device(points, name=name or output.stem, f0_hz=equations.f0_hz, unit="pu")
     outputs.add(output, lambda path: scan_bytes(device, path))
-    outputs.finish(page)
+    outputs.finish(map(Paragraph, warnings))
 
 
 def _parameters(

@@ -8,10 +8,10 @@ import click
 from pnpcert.api.network import judged_network
 from pnpcert.cli import options as shared
 from pnpcert.cli.options import reading_options
-from pnpcert.cli.output import EXIT_CODES, Outputs
+from pnpcert.cli.output import EXIT_CODES, Outputs, progress_bar
 from pnpcert.core.reading import ReadOptions
-from pnpcert.report.network_text import network_page
-from pnpcert.report.terminal import progress_bar
+from pnpcert.report.network import network_layout
+from pnpcert.report.writers import html
 
 
 @click.command("network")
@@ -75,9 +75,7 @@ def command(
             with_loci=report is not None,
         )
     outputs.add_json(json_path, result)
-    if report:
-        from pnpcert.report.network_report import network_report
-
-        outputs.add(report, lambda _: network_report(result, loci))
-    outputs.finish(network_page(result))
+    blocks = network_layout(result, loci)
+    outputs.add(report, lambda _: html(blocks))
+    outputs.finish(blocks)
     return EXIT_CODES[result.verdict]

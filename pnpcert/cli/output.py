@@ -1,9 +1,12 @@
-"""A command's outputs: guarded before the work, and written together after it."""
+"""A command's outputs: guarded before the work, and written together after it. Its progress."""
 
 import os
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
+from time import monotonic
 
 import click
 
@@ -15,8 +18,11 @@ from pnpcert.core.files import Kind, kind_of, require_kind
 from pnpcert.core.reading import ReadOptions
 from pnpcert.core.spectrum import Device
 from pnpcert.core.standard import Standard
+from pnpcert.core.workers import Progress
 from pnpcert.documents import document_bytes, portable
-from pnpcert.report.terminal import Page
+from pnpcert.report.blocks import Block, Paragraph, visible
+from pnpcert.report.certificate import Sources, certificate_layout
+from pnpcert.report.writers import html, show
 from pnpcert.scans.reader import companion_paths, read_scan
 
 EXIT_CODES = {"pass": 0, "stable": 0, "fail": 1, "unstable": 1, "error": 2, "inconclusive": 3}
@@ -121,16 +127,17 @@ class Outputs:
             return device
 
         def page(path: Path) -> bytes:
-            from pnpcert.report.html import report
-
-            return report(
-                portable(certificate, path.parent), job, standard, device_at, with_spectra
-            )
+            # A report names its files from its own folder.
+            moved = portable(certificate, path.parent)
+            pairs = zip(job.gates, moved.devices, strict=True)
+            gates = [replace(gate, result=result) for gate, result in pairs]
+            sources = Sources(standard, device_at, with_spectra)
+            return html(certificate_layout(moved, replace(job, gates=gates), sources))
 
         self.add(json_path, lambda path: document_bytes(certificate, path))
         self.add(report_path, page)
 
-    def finish(self, page: Page) -> None:
+    def finish(self, blocks: Iterable[Block], verbose: bool = False) -> None:
         """Write the files, then show the text: on standard error if standard output is taken."""
         piped = self._contents.pop(_STDOUT, None)
         kinds = {
@@ -140,8 +147,49 @@ class Outputs:
             self._require_kind(path, kind)
         summaries = [path for path in kinds if self._kinds.get(path) is Kind.TEXT]
         files.write_all({path: self._contents[path] for path in kinds}, appended=summaries)
-        for path in self._contents:
-            page.text(f"Wrote {path}")
-        page.show(sys.stdout if piped is None else sys.stderr)
+        written = [Paragraph(f"Wrote {path}") for path in self._contents]
+        show([*blocks, *written], sys.stdout if piped is None else sys.stderr, verbose)
         if piped is not None:
             sys.stdout.buffer.write(piped)
+
+
+@contextmanager
+def progress_bar(after_s: float = 0.0) -> Iterator[Progress]:
+    """A bar on a terminal, from `after_s` on. In a log, a line now and then in a long run."""
+    if not sys.stderr.isatty():
+        yield _logged()
+        return
+    with ExitStack() as stack:
+        start = monotonic()
+        update = None if after_s else stack.enter_context(_bar())
+
+        def report(stage: str, share: float) -> None:
+            nonlocal update
+            if monotonic() - start >= after_s:
+                update = update or stack.enter_context(_bar())
+                update(stage, share)
+
+        yield report
+
+
+@contextmanager
+def _bar() -> Iterator[Progress]:
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress as Bar
+
+    with Bar(console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("Starting", total=1.0)
+        yield lambda stage, share: bar.update(task, description=escape(stage), completed=share)
+
+
+def _logged() -> Progress:
+    last = monotonic()
+
+    def log(stage: str, share: float) -> None:
+        nonlocal last
+        if monotonic() - last > 5:
+            last = monotonic()
+            print(f"{visible(stage)}: {share:.0%}", file=sys.stderr, flush=True)
+
+    return log

@@ -8,11 +8,11 @@ import click
 from pnpcert.api.storing import read_standard
 from pnpcert.api.synthesizing import DEFAULT_RX
 from pnpcert.cli import options as shared
-from pnpcert.cli.output import Outputs
+from pnpcert.cli.output import Outputs, progress_bar
 from pnpcert.core.errors import PnpcertError
 from pnpcert.core.standard import scope_faults
 from pnpcert.models.droop import Droop
-from pnpcert.report.terminal import Page, progress_bar
+from pnpcert.report.studies import region_layout
 
 
 @click.command("region")
@@ -98,12 +98,7 @@ def command(
         areas = regions(plane, rays, progress)
     outputs.add_json(json_path, {"regions": areas})
     if plot:
-        from pnpcert.report.paper_plots import region_plot
+        from pnpcert.report.grid_plots import region_plot
 
         outputs.add(plot, lambda path: region_plot(areas, path))
-    page = Page()
-    page.heading(
-        "Regions", "of the droop plane, as shares of the area inside the stiff-source limit"
-    )
-    page.table([[each.name, f"{each.area_share:.1%}"] for each in areas])
-    outputs.finish(page)
+    outputs.finish(region_layout(areas))

@@ -7,12 +7,10 @@ import click
 from pnpcert.api.strength import opened_network, strength_of
 from pnpcert.cli import options as shared
 from pnpcert.cli.options import reading_options
-from pnpcert.cli.output import Outputs
+from pnpcert.cli.output import Outputs, progress_bar
 from pnpcert.core.reading import ReadOptions
-from pnpcert.grid.strength.result import GridStrength
-from pnpcert.report.strength_tables import hosting_csv
-from pnpcert.report.strength_text import strength_page
-from pnpcert.report.terminal import progress_bar
+from pnpcert.report.strength import hosting_csv, strength_layout
+from pnpcert.report.writers import html
 
 _OF_VERDICT = {"certified": 0, "not certified": 1, "inconclusive": 3}
 _OF_HOSTED_TYPE = {"usable": 0, "unstable": 1, "unresolved": 3}
@@ -89,14 +87,9 @@ def command(
             progress=progress,
         )
     outputs.add_json(json_path, result)
-    outputs.add(report, lambda _: _report(result))
+    blocks = strength_layout(result)
+    outputs.add(report, lambda _: html(blocks))
     outputs.add(csv_path, lambda _: hosting_csv(result))
-    outputs.finish(strength_page(result))
+    outputs.finish(blocks)
     hosted = _OF_HOSTED_TYPE[result.hosting.type.status] if result.hosting else 0
     return min(_OF_VERDICT[result.verdict], hosted, key=[1, 3, 0].index)
-
-
-def _report(result: GridStrength) -> bytes:
-    from pnpcert.report.strength_report import strength_report  # Matplotlib is slow to import
-
-    return strength_report(result)

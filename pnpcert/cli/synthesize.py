@@ -11,12 +11,13 @@ from pnpcert.api.synthesizing import synthesize
 from pnpcert.certification.gates import gated
 from pnpcert.cli import options as shared
 from pnpcert.cli.options import reading_options
-from pnpcert.cli.output import EXIT_CODES, Outputs
+from pnpcert.cli.output import EXIT_CODES, Outputs, progress_bar
 from pnpcert.core import as_text, files
 from pnpcert.core.errors import PnpcertError
 from pnpcert.core.reading import ReadOptions
 from pnpcert.documents import document_bytes, load, standard_bytes
-from pnpcert.report.terminal import certificate_page, progress_bar
+from pnpcert.report.blocks import Facts, Paragraph
+from pnpcert.report.certificate import certificate_layout
 
 _DEFAULT = Path("standard.json")
 
@@ -131,13 +132,15 @@ def command(
         outputs.add(proof, lambda path: document_bytes(dual, path))
     job = gated(certificate)
     outputs.add_certificate(certificate, job, standard, json_path, report, not no_spectrum)
-    page = certificate_page(certificate, job)
+    blocks = certificate_layout(certificate, job)
     if standard:
         edges = [standard.segments[0].from_hz, *(each.to_hz for each in standard.segments)]
-        page.facts([("Edges", as_text.listed(list(map(as_text.number, edges)), unit=" Hz"))])
+        listed = as_text.listed(list(map(as_text.number, edges)), unit=" Hz")
+        blocks.append(Facts([("Edges", listed)]))
     if proof and dual is None:
-        page.text("No proof was written: one exists only where no multiplier can be found.")
-    outputs.finish(page)
+        reason = "one exists only where no multiplier can be found"
+        blocks.append(Paragraph(f"No proof was written: {reason}."))
+    outputs.finish(blocks)
     return EXIT_CODES[certificate.verdict]
 
 

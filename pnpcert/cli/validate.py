@@ -7,14 +7,13 @@ import click
 import msgspec
 
 from pnpcert.cli import options as shared
-from pnpcert.cli.output import Outputs
+from pnpcert.cli.output import Outputs, progress_bar
 from pnpcert.core.workers import workers
 from pnpcert.grid.cases.reader import IEEE39
 from pnpcert.models.catalogue import build, parsed_parameters
 from pnpcert.models.equations import Equations
 from pnpcert.paper.placements import PAPER, Study, read_case, shared_out, validate
-from pnpcert.report.terminal import progress_bar
-from pnpcert.report.validation_text import validation_page
+from pnpcert.report.studies import validation_layout
 
 Mix = tuple[str, list[Equations]]
 
@@ -113,10 +112,10 @@ def command(
         ]
     outputs.add_json(json_path, {**totals, "studies": runs} if paper else runs[0])
     if plot:
-        from pnpcert.report.paper_plots import modes_plot
+        from pnpcert.report.grid_plots import modes_plot
 
         outputs.add(plot, lambda path: modes_plot(runs, path))
-    outputs.finish(validation_page(runs))
+    outputs.finish(validation_layout(runs))
     if paper:  # two of its studies are there to show instability
         return int(any(run.unstable for run in runs if run.paper_stable_of_200 == 200))
     return 1 if totals["unstable"] else 3 if totals["unsolved"] else 0

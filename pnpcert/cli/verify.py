@@ -7,7 +7,8 @@ import click
 from pnpcert.cli import options as shared
 from pnpcert.cli.output import EXIT_CODES
 from pnpcert.core.errors import PnpcertError
-from pnpcert.report.verification_text import verification_page
+from pnpcert.report.verification import verification_layout
+from pnpcert.report.writers import show
 from pnpcert.verification.recheck import MissingFileError, verify
 
 
@@ -36,12 +37,12 @@ def command(file: Path, standard: Path | None, refuse_declarations: bool) -> int
         verification = verify(file, standard, refuse_declarations=refuse_declarations)
     except PnpcertError as error:
         if isinstance(cause := error.__cause__, MissingFileError):
-            verification_page("NOT RECHECKED", file, cause.verification).show()
+            show(verification_layout("not rechecked", file, cause.verification))
         raise
-    word, verdict = "VERIFIED", "pass"
+    word, verdict = "verified", "pass"
     if verification.problems:
-        word, verdict = "NOT VERIFIED", "fail"
+        word, verdict = "not verified", "fail"
     elif verification.missing:
-        word, verdict = "INCONCLUSIVE", "inconclusive"
-    verification_page(word, file, verification).show()
+        word, verdict = "inconclusive", "inconclusive"
+    show(verification_layout(word, file, verification))
     return EXIT_CODES[verdict]

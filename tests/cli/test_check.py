@@ -10,8 +10,7 @@ from pathlib import Path
 import pytest
 
 from pnpcert.api import checking
-from pnpcert.cli import COMMANDS
-from pnpcert.report import terminal
+from pnpcert.cli import COMMANDS, output
 from pnpcert.synthesis import cone_program
 from tests.support.devices import ROOT, SAMPLES, THREE_SEGMENT
 
@@ -192,6 +191,6 @@ def test_a_declared_skew_is_allowed_for_and_verifies(run):
 
 
 def test_a_long_check_shows_its_progress_apart_from_the_result(run, monkeypatch):
-    monkeypatch.setattr(terminal, "monotonic", itertools.count(step=10).__next__)
+    monkeypatch.setattr(output, "monotonic", itertools.count(step=10).__next__)
     shown = run("check", PASS, FAIL, *M)
     assert re.search(r"droop_steep: .*: \d+%", shown.err) and "%\n" not in shown.out

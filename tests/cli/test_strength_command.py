@@ -13,7 +13,7 @@ from pnpcert import Device, Spectrum, read_scan, read_standard, write
 from pnpcert.api.strength import strength
 from pnpcert.models.catalogue import spectrum
 from pnpcert.models.droop import Droop
-from pnpcert.report.strength_tables import margin_text
+from pnpcert.report.strength import margin_text
 from tests.support.devices import SAMPLES, THREE_SEGMENT, device, passivity
 from tests.support.strength_trials import FOLLOWERS
 

@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 
 from pnpcert import Spectrum, write
-from pnpcert.report.spectrum_plots import bode_plot
-from pnpcert.report.terminal import Page
+from pnpcert.report.blocks import Banner
+from pnpcert.report.device_plots import bode_plot
+from pnpcert.report.writers import show
 from tests.support.devices import HZ, SAMPLES, THREE_SEGMENT, device, droop
 from tests.support.followers import write_follower, write_standard
 
@@ -89,9 +90,8 @@ def test_a_terminal_gets_colour_but_no_markup(monkeypatch):
 
     monkeypatch.setenv("TERM", "xterm")
     monkeypatch.delenv("NO_COLOR", raising=False)
-    page, stream = Page(), Terminal()
-    page.heading("PASS", "[red]name")
-    page.show(stream)
+    stream = Terminal()
+    show([Banner("pass", "[red]name")], stream)
     assert "\x1b[1;32mPASS" in stream.getvalue() and "[red]name" in stream.getvalue()
 
 

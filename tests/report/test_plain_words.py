@@ -10,8 +10,11 @@ import pytest
 
 import pnpcert
 from pnpcert.certification.gates import gated
-from pnpcert.cli import cli
-from pnpcert.report import meaning, terminal
+from pnpcert.cli import cli, output
+from pnpcert.core.numbers import rounded_down, rounded_up
+from pnpcert.report import facts
+from pnpcert.report.certificate import certificate_layout
+from pnpcert.report.writers import show
 from tests.support.devices import SAMPLES, THREE_SEGMENT
 from tests.support.followers import write_follower, write_standard
 
@@ -60,7 +63,7 @@ def test_every_reading_option_has_the_flag_that_the_advice_names():
     for name in pnpcert.ReadOptions.__struct_fields__:
         options = pnpcert.ReadOptions(**{name: "x"})
         result = msgspec.structs.replace(certificate.devices[0], options=options)
-        assert shlex.split(meaning.advise_command(result, certificate))[-2] in flags[name]
+        assert shlex.split(facts.advise_command(result, certificate))[-2] in flags[name]
 
 
 def test_a_follower_is_stable_above_a_ratio_that_is_rounded_up(run):
@@ -84,12 +87,12 @@ def test_a_follower_is_stable_above_a_ratio_that_is_rounded_up(run):
     [(2.6, "2.6", "2.6"), (2.601, "2.6", "2.7"), (0.00999, "0.0099", "0.01"), (129, "120", "130")],
 )
 def test_figures_are_rounded_to_the_safe_side(value, down, up):
-    assert (meaning.rounded_down(value), meaning.rounded_up(value)) == (down, up)
-    assert meaning.rounded_down(-value) == f"-{up}"
+    assert (facts.decimal(rounded_down(value)), facts.decimal(rounded_up(value))) == (down, up)
+    assert facts.decimal(rounded_down(-value)) == f"-{up}"
 
 
 def test_a_ratio_is_not_rounded_past_the_limit_that_it_meets():
-    assert [meaning.ratio_text(2.641, limit) for limit in (None, 2.7, 2.65)] == [
+    assert [facts.ratio_text(2.641, limit) for limit in (None, 2.7, 2.65)] == [
         "2.7",
         "2.7",
         "2.65",
@@ -100,7 +103,7 @@ def test_the_error_that_would_settle_a_doubt_is_named():
     certificate = pnpcert.check(SAMPLES / "droop_coarse.csv", THREE_SEGMENT)
     result = msgspec.structs.replace(certificate.devices[0], settling_scan_error=0.00121)
     certificate, stream = msgspec.structs.replace(certificate, devices=[result]), io.StringIO()
-    terminal.certificate_page(certificate, gated(certificate)).show(stream)
+    show(certificate_layout(certificate, gated(certificate)), stream)
     assert "--scan-error 0.13:" in stream.getvalue()
 
 
@@ -110,8 +113,8 @@ def test_progress_shows_only_once_a_run_proves_long(monkeypatch, is_terminal):
     stream.isatty = lambda: is_terminal
     monkeypatch.setenv("TERM", "xterm")
     monkeypatch.setattr("sys.stderr", stream)
-    monkeypatch.setattr(terminal, "monotonic", lambda: clock[0])
-    with terminal.progress_bar(after_s=1) as progress:
+    monkeypatch.setattr(output, "monotonic", lambda: clock[0])
+    with output.progress_bar(after_s=1) as progress:
         progress("Early", 0.1)
         assert stream.getvalue() == ""
         clock[0] = 6

@@ -9,7 +9,7 @@ from pnpcert import PnpcertError, ReadOptions, Spectrum, check, read_standard, s
 from pnpcert.api.strength import strength
 from pnpcert.models.gfl import GridFollowing
 from pnpcert.models.vsm import VirtualMachine
-from pnpcert.report.synthesis_text import synthesis_facts
+from pnpcert.report.certificate import synthesis_facts
 from tests.support.devices import EYE, ROOT, SAMPLES, device, droop, plain_margin, with_noise
 from tests.support.standards import (
     CASES,

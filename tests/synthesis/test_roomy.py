@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pnpcert import Spectrum, check, synthesize
-from pnpcert.report.synthesis_text import synthesis_facts
+from pnpcert.report.certificate import synthesis_facts
 from pnpcert.synthesis import segmenting
 from pnpcert.synthesis.inequalities import Inequalities, Request
 from pnpcert.synthesis.segmenting import (
