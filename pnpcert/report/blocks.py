@@ -2,9 +2,8 @@
 
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
 from enum import Flag
-from typing import Literal
+from typing import Literal, NamedTuple
 
 
 class Medium(Flag):
@@ -26,8 +25,7 @@ Fact = tuple[str, str]
 """A label, and its text."""
 
 
-@dataclass(frozen=True)
-class Text:
+class Text(NamedTuple):
     """A cell or a bullet with more than plain text. All but `text` shows on a page alone."""
 
     text: str
@@ -41,8 +39,7 @@ class Text:
 Row = Sequence[str | Text]
 
 
-@dataclass(frozen=True)
-class Title:
+class Title(NamedTuple):
     """What opens a page. `tab` names it in a browser."""
 
     text: str
@@ -50,8 +47,7 @@ class Title:
     tab: str
 
 
-@dataclass(frozen=True)
-class Banner:
+class Banner(NamedTuple):
     """A verdict, in capitals and in its colour, with what follows it."""
 
     verdict: str
@@ -59,8 +55,7 @@ class Banner:
     joint: str = "  "
 
 
-@dataclass(frozen=True)
-class Heading:
+class Heading(NamedTuple):
     """A title, and words that go on from it."""
 
     title: str
@@ -71,27 +66,23 @@ class Heading:
     verdict: str = ""
 
 
-@dataclass(frozen=True)
-class Paragraph:
+class Paragraph(NamedTuple):
     text: str
     is_aside: bool = False
 
 
-@dataclass(frozen=True)
-class Facts:
+class Facts(NamedTuple):
     lines: Sequence[Fact]
 
 
-@dataclass(frozen=True)
-class Bullets:
+class Bullets(NamedTuple):
     """Without items, the title is left out too."""
 
     title: str
     items: Sequence[str | Text]
 
 
-@dataclass(frozen=True)
-class Table:
+class Table(NamedTuple):
     """Its first row is the heading."""
 
     rows: Sequence[Row]
@@ -114,8 +105,7 @@ class Table:
         return [*self.rows[: most // 2 + 1], dots, *self.rows[-(most // 2) :]]
 
 
-@dataclass(frozen=True)
-class Picture:
+class Picture(NamedTuple):
     """An SVG figure, which only a page shows. Draw it in the function of an `Only`."""
 
     svg: bytes
@@ -124,13 +114,11 @@ class Picture:
     """The same figure for a phone. Without one, a phone scrolls sideways."""
 
 
-@dataclass(frozen=True)
-class Gap:
+class Gap(NamedTuple):
     """One blank line on a terminal, however many follow each other."""
 
 
-@dataclass(frozen=True)
-class Group:
+class Group(NamedTuple):
     """Blocks that a link can lead to, or that are printed together or on a sheet of their own."""
 
     blocks: Sequence["Block"]
@@ -138,8 +126,7 @@ class Group:
     printed: Literal["", "together", "alone"] = ""
 
 
-@dataclass(frozen=True)
-class Only:
+class Only(NamedTuple):
     """Blocks for some media. Given as a function, they cost nothing on any other."""
 
     media: Medium
@@ -161,6 +148,11 @@ def shown(blocks: Iterable[Block], medium: Medium) -> Iterator[Block]:
             yield from shown(block.blocks, medium)
         else:
             yield block
+
+
+def aside(text: str) -> Paragraph:
+    """Indented on a terminal, and in small print on a page."""
+    return Paragraph(text, is_aside=True)
 
 
 def present(*lines: tuple[str, object]) -> list[Fact]:

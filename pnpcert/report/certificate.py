@@ -6,7 +6,6 @@ same list a first printed page, which stands alone. A CI summary has one row for
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import accumulate
 from textwrap import shorten
@@ -47,12 +46,12 @@ from pnpcert.report.blocks import (
     Group,
     Heading,
     Only,
-    Paragraph,
     Picture,
     Row,
     Table,
     Text,
     Title,
+    aside,
     hash_table,
 )
 from pnpcert.report.sentences import sentences
@@ -99,6 +98,12 @@ class Sources(NamedTuple):
     with_spectra: bool = True
 
 
+class _Pictures(NamedTuple):
+    leading: list[Picture]
+    """That of the first page, if there is one."""
+    of_device: dict[int, list[Picture]]
+
+
 def certificate_layout(
     certificate: Certificate, job: Job, sources: Sources | None = None
 ) -> list[Block]:
@@ -108,31 +113,26 @@ def certificate_layout(
     record = certificate.synthesis
     outcome = record.message if record else facts.tally(gate.verdict for gate in job.gates)
     more = ". --verbose adds the margins, and all that is assumed." * (is_assuming and not record)
+    assumed = Bullets("Assumptions", certificate.assumptions)
     return [
         Only(PAGE, layout.front_pages),
         Only(SUMMARY, layout.ci_summary),
         Only(TERMINAL | PAGE, layout.devices),
         Only(TERMINAL | PAGE if certificate.standard else TERMINAL, layout.scope),
-        Only(
-            VERBOSE | SUMMARY if is_assuming else SUMMARY,
-            [Bullets("Assumptions", certificate.assumptions)],
-        ),
+        Only(VERBOSE | SUMMARY if is_assuming else SUMMARY, [assumed]),
         Gap(),
         Only(BRIEF, [Banner(job.verdict, outcome + more)]),
         Only(VERBOSE, [Banner(job.verdict, outcome)]),
     ]
 
 
-@dataclass
 class _Layout:
-    certificate: Certificate
-    job: Job
-    sources: Sources | None
+    """The parts of the layout, each made only for a medium that shows it."""
 
-    def __post_init__(self) -> None:
-        self.gates, self.standard = self.job.gates, self.certificate.standard
+    def __init__(self, certificate: Certificate, job: Job, sources: Sources | None) -> None:
+        self.certificate, self.job, self.sources = certificate, job, sources
+        self.gates, self.standard, record = job.gates, certificate.standard, certificate.synthesis
         self.is_lone = self.standard is not None and len(self.gates) == 1
-        record = self.certificate.synthesis
         self.search = synthesis_facts(record) if record else []
 
     def main_facts(self, gate: Gate) -> list[Fact]:
@@ -159,28 +159,28 @@ class _Layout:
     def device(self, k: int) -> Iterator[Block]:
         gate, result = self.gates[k], self.gates[k].result
         title, headline = facts.device_title(result), facts.headline(result, self.standard)
-        opening: list[Block] = [Banner(gate.verdict, title)]
+        opening: list[Block] = [Gap(), Banner(gate.verdict, title)]
         if headline and gate.verdict == "pass":
-            opening = [Banner("pass", headline, joint=": "), Facts([("Device", title)])]
-        verdict = gate.verdict if self.standard or result.verdict == "fail" else ""
-        # An error's message goes to standard error.
+            opening[1:] = [Banner("pass", headline, joint=": "), Facts([("Device", title)])]
+        yield Only(TERMINAL, opening)
+        # On a terminal, an error's message has gone to standard error.
         media = PAGE if result.verdict == "error" else TERMINAL | PAGE
-        known: list[Block] = [
+        yield Only(media, [Group(list(self.details(k)), id=f"device-{k + 1}"), Gap()])
+
+    def details(self, k: int) -> Iterator[Block]:
+        gate, result = self.gates[k], self.gates[k].result
+        verdict = gate.verdict if self.standard or result.verdict == "fail" else ""
+        foremost: list[Block] = [
             Only(PAGE, [Heading(result.name, is_minor=True, verdict=verdict)]),
             Facts(self.main_facts(gate)),
             Only(DETAIL, lambda: [Facts(facts.identity_facts(result))]),
         ]
-        head = [
-            Only(media & TERMINAL if self.is_lone else media, known),  # the first page has these
-            Only(media & DETAIL, lambda: [Facts(facts.further_facts(result, self.standard))]),
-        ]
-        body: list[Block] = [
-            Group(head, printed="together"),
-            Only(PAGE, lambda: [_point_table(result), *self.pictures[1].get(k, [])]),
-            Only(media & DETAIL, lambda: [Gap(), _segment_table(gate)]),
-            Only(media, [Gap()]),
-        ]
-        yield from (Gap(), Only(TERMINAL, opening), Group(body, id=f"device-{k + 1}"))
+        further = Only(DETAIL, lambda: [Facts(facts.further_facts(result, self.standard))])
+        # For a lone device, the first page has said what is foremost.
+        head = [Only(TERMINAL, foremost)] if self.is_lone else foremost
+        yield Group([*head, further], printed="together")
+        yield Only(PAGE, lambda: [_point_table(result), *self.pictures.of_device.get(k, [])])
+        yield Only(DETAIL, lambda: [Gap(), _segment_table(gate)])
 
     def scope(self) -> Iterator[Block]:
         title = facts.standard_title(self.standard) if self.standard else "none written"
@@ -195,18 +195,15 @@ class _Layout:
     def device_table(
         self, numbers: Iterable[int], is_short: bool = False, has_baseline: bool = False
     ) -> Table:
-        rows: list[Row] = [
-            ["Device", "Verdict", "Margin", "Finding"] + ["Since the baseline"] * has_baseline
-        ]
+        heading = ["Device", "Verdict", "Margin", "Finding"] + ["Since the baseline"] * has_baseline
+        rows: list[Row] = [heading]
         for k in numbers:
             gate, result = self.gates[k], self.gates[k].result
             stated = ", ".join(text for _, text in facts.identity_facts(result))
             finding = facts.finding(gate, self.standard)
             if is_short:
-                stated, finding = (
-                    shorten(stated, 95, placeholder="..."),
-                    shorten(finding, 175, placeholder="..."),
-                )
+                stated = shorten(stated, 95, placeholder="...")
+                finding = shorten(finding, 175, placeholder="...")
             name = Text(result.name, link=f"device-{k + 1}", aside=stated)
             moved = [facts.movement_text(gate)] if has_baseline else []
             margin = Text(facts.margin_text(result), "tight")
@@ -217,14 +214,11 @@ class _Layout:
         standard, against = self.standard, ""
         if standard:
             tally = facts.tally(gate.verdict for gate in self.gates)
-            against = (
-                f"{tally}, against {facts.standard_title(standard)}: {facts.coverage(standard)}."
-            )
+            title = facts.standard_title(standard)
+            against = f"{tally}, against {title}: {facts.coverage(standard)}."
         yield Banner(self.job.verdict, against)
         yield self.device_table(range(len(self.gates)), has_baseline=self.job.has_baseline)
-        remarks = [
-            f"{gate.result.name}: {text}" for gate in self.gates for text in self.remarks(gate)
-        ]
+        remarks = [f"{each.result.name}: {x}" for each in self.gates for x in self.remarks(each)]
         yield Bullets("Notes", sentences(self.job.findings) + remarks)
 
     def remarks(self, gate: Gate) -> Iterator[str]:
@@ -246,16 +240,13 @@ class _Layout:
     def front_pages(self) -> Iterator[Block]:
         """All that a report has before its devices."""
         findings, subject, count = self.first_lines()
-        yield Group(
-            list(self.first_page(findings[:count], subject, count < len(findings))),
-            "summary",
-            "alone",
-        )
+        first = self.first_page(findings[:count], subject, has_more=count < len(findings))
+        yield Group(list(first), id="summary", printed="alone")
         if findings[count:]:
             yield from (Heading("More findings"), Facts(findings[count:]))
         if assumptions := self.certificate.assumptions:
             yield Bullets("What it assumes", assumptions + sentences(self.job.findings))
-            yield Paragraph(_METHOD, is_aside=True)
+            yield aside(_METHOD)
         if len(self.gates) > _FOREMOST:
             yield Heading("All devices")
             if self.standard:
@@ -263,12 +254,11 @@ class _Layout:
             yield _hashes(gate.result for gate in self.gates)
         yield Heading("The device in detail" if len(self.gates) == 1 else "Each device in detail")
         if not (self.sources and self.sources.with_spectra):
-            yield Paragraph("The spectra are left out of this report.", is_aside=True)
-        elif len(self.pictures[1]) > _FULLY_DRAWN:
-            yield Paragraph(
+            yield aside("The spectra are left out of this report.")
+        elif len(self.pictures.of_device) > _FULLY_DRAWN:
+            yield aside(
                 f"The {_FULLY_DRAWN} gravest devices have every figure. Check any other alone for "
-                "all of its own.",
-                is_aside=True,
+                "all of its own."
             )
 
     def first_lines(self) -> tuple[list[Fact], list[Fact], int]:
@@ -285,11 +275,8 @@ class _Layout:
             named = min(len(self.gates), _FOREMOST)
             room = _ROWS + 2 - named * (_ROWS_OF_A_DEVICE if standard else 1)
         findings += self.search
-        return (
-            findings,
-            subject,
-            max(1, sum(used <= room for used in accumulate(map(_rows, findings)))),
-        )
+        fitting = sum(used <= room for used in accumulate(map(_rows, findings)))
+        return findings, subject, max(1, fitting)
 
     def first_page(
         self, findings: list[Fact], subject: list[Fact], has_more: bool
@@ -300,46 +287,40 @@ class _Layout:
         yield Title(title, byline, tab=f"{verdict.upper()}: {title}")
         yield from (Banner(verdict, _standing(certificate, self.job)), Facts(findings))
         if has_more:
-            yield Paragraph("More findings follow this summary.", is_aside=True)
+            yield aside("More findings follow this summary.")
         if self.is_lone:
             yield from (Heading("Device and standard"), Facts(subject))
         elif standard:
             yield self.device_table(foremost, is_short=True)
         if len(self.gates) > _FOREMOST:
             named = f"the {_FOREMOST} gravest of {len(self.gates)} devices"
-            yield Paragraph(f"This page names {named}. All are listed below.", is_aside=True)
+            yield aside(f"This page names {named}. All are listed below.")
         if any(gate.result.identity for gate in self.gates):
-            yield Paragraph(facts.OWN_STATEMENT, is_aside=True)
-        yield from self.pictures[0]
+            yield aside(facts.OWN_STATEMENT)
+        yield from self.pictures.leading
         yield _hashes([standard, *(self.gates[k].result for k in foremost)])
-        yield Paragraph(_HOW_TO_RECHECK if standard else _HOW_TO_PROVE, is_aside=True)
+        yield aside(_HOW_TO_RECHECK if standard else _HOW_TO_PROVE)
 
     @cached_property
-    def pictures(self) -> tuple[list[Picture], dict[int, list[Picture]]]:
-        """That of the first page, if there is one, and those of each device that is drawn."""
+    def pictures(self) -> _Pictures:
         drawn = [k for k in self.gravest_first if self.gates[k].result.verdict != "error"][:_DRAWN]
         if not (self.sources and drawn):
-            return [], {}
+            return _Pictures([], {})
         each = {
             k: list(self.device_pictures(self.sources, k, rank)) for rank, k in enumerate(drawn)
         }
         if self.sources.standard:
-            return [each[drawn[0]].pop(0)], each
+            return _Pictures([each[drawn[0]].pop(0)], each)
         record = self.certificate.synthesis
-        return [_conflicts(self.sources, drawn, record)] if record else [], each
+        return _Pictures([_conflicts(self.sources, drawn, record)] if record else [], each)
 
     def device_pictures(self, sources: Sources, k: int, rank: int) -> Iterator[Picture]:
         """Under a standard, the first is the margin. The gravest device has the rank 0."""
         from pnpcert.report import device_plots as plots
         from pnpcert.report.drawing import picture
 
-        gate, result, device, standard = (
-            self.gates[k],
-            self.gates[k].result,
-            sources.device_at(k),
-            sources.standard,
-        )
-        in_full = rank < _FULLY_DRAWN
+        gate, result, standard = self.gates[k], self.gates[k].result, sources.standard
+        device, in_full = sources.device_at(k), rank < _FULLY_DRAWN
         order = sorted(range(len(result.points)), key=lambda n: result.points[n].margin or 0) or [0]
         point = device.points[order[0]]
         which = f" Shown at {device.labels[order[0]]}." if len(device.points) > 1 else ""

@@ -23,6 +23,7 @@ from pnpcert.report.blocks import (
     Table,
     Text,
     Title,
+    aside,
 )
 from pnpcert.report.facts import rescan_text
 from pnpcert.version import __version__
@@ -229,10 +230,9 @@ def _operating_points(result: "NetworkResult") -> Iterator[Block]:
     yield Heading("Operating points")
     yield Table(rows if result.power_flow else [row[:3] for row in rows], MOST_ROWS)
     if result.power_flow:
-        yield Paragraph(
+        yield aside(
             "P, Q and V are the power flow's, per unit of each device's rating. The devices "
-            "farthest from their scans come first.",
-            is_aside=True,
+            "farthest from their scans come first."
         )
 
 

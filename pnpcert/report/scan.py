@@ -6,14 +6,7 @@ from pnpcert.certification.scan_summary import ScanSummary
 from pnpcert.core import as_text
 from pnpcert.core.reading import ORIGINS, Reading, phrase
 from pnpcert.core.spectrum import Device
-from pnpcert.report.blocks import (
-    Block,
-    Facts,
-    Heading,
-    Paragraph,
-    Table,
-    present,
-)
+from pnpcert.report.blocks import Block, Facts, Heading, Paragraph, Table, present
 from pnpcert.report.facts import alone_text, conventions_text
 from pnpcert.report.sentences import sentences
 

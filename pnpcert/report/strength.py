@@ -26,6 +26,7 @@ from pnpcert.report.blocks import (
     Picture,
     Table,
     Title,
+    aside,
     hash_table,
 )
 from pnpcert.report.network import MOST_ROWS, approximations, examples
@@ -66,7 +67,7 @@ def strength_layout(result: GridStrength) -> list[Block]:
             Heading("Hosting capacity", f"for {result.hosting.type.name}"),
             Only(PAGE, partial(_capacity_picture, result)),
             _hosting_table(result),
-            Paragraph(result.hosting.note, is_aside=True),
+            aside(result.hosting.note),
         ]
     if result.outages is not None:
         outcome = _outage_summary(result.outages)

@@ -3,15 +3,7 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from pnpcert.report.blocks import (
-    Banner,
-    Block,
-    Facts,
-    Heading,
-    Paragraph,
-    Table,
-    present,
-)
+from pnpcert.report.blocks import Banner, Block, Facts, Heading, Paragraph, Table, present
 from pnpcert.report.network import approximations
 
 if TYPE_CHECKING:

@@ -6,16 +6,7 @@ from typing import TYPE_CHECKING
 from pnpcert.certification.certificate import Certificate, DeviceResult
 from pnpcert.core import as_text
 from pnpcert.report import facts
-from pnpcert.report.blocks import (
-    Banner,
-    Block,
-    Fact,
-    Facts,
-    Gap,
-    Heading,
-    Paragraph,
-    present,
-)
+from pnpcert.report.blocks import Banner, Block, Fact, Facts, Gap, Heading, Paragraph, present
 
 if TYPE_CHECKING:
     from pnpcert.verification.recheck import Verification

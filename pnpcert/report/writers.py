@@ -30,6 +30,7 @@ from pnpcert.report.blocks import (
     Table,
     Text,
     Title,
+    aside,
     shown,
     visible,
 )
@@ -237,7 +238,7 @@ def _table(table: Table) -> Iterator[str]:
     yield _tag("div", parts, "columns") if table.columns > 1 else parts
     if not table.keeps_ends and len(rows) < (count := len(table.rows) - 1):
         rest = f"The first {len(rows)} of {count}. The JSON result has them all."
-        yield from _elements(Paragraph(rest, is_aside=True))
+        yield from _elements(aside(rest))
 
 
 def _embedded(svg: bytes) -> str:

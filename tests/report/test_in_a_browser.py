@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.devices import ROOT, SAMPLES
+from tests.support.devices import ROOT, SAMPLES, THREE_SEGMENT
 
 BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "chrome"))), None)
 QUIET = (
@@ -22,6 +22,12 @@ PHONE = """<iframe src="r.html" style="width: 390px; border: 0" onload="
     page.documentElement.scrollWidth, shown[0].width, shown.every(each => each.naturalWidth)])
 "></iframe>"""
 
+# CI sets the variable where it has installed both, so that a missing one fails and is not skipped.
+pytestmark = pytest.mark.skipif(
+    not (os.environ.get("PNPCERT_NEEDS_BROWSER") or (BROWSER and shutil.which("pdftotext"))),
+    reason="needs Chromium and Poppler",
+)
+
 
 def browse(*arguments):
     as_root = ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
@@ -31,9 +37,21 @@ def browse(*arguments):
     ).stdout
 
 
-@pytest.mark.skipif(
-    not (BROWSER and shutil.which("pdftotext")), reason="needs Chromium and Poppler"
-)
+def printed_pages():
+    browse("--no-pdf-header-footer", "--print-to-pdf=r.pdf", Path("r.html").resolve().as_uri())
+    subprocess.run(["pdftotext", "r.pdf"], check=True)
+    return Path("r.txt").read_text().split("\f")[:-1]
+
+
+def test_a_first_page_of_several_devices_stands_alone_too(run):
+    scans = [
+        SAMPLES / name for name in ("gfl.h5", "droop_steep.csv", "droop_coarse.csv", "droop.h5")
+    ]
+    run("check", *scans, "--m", THREE_SEGMENT, "--report", "r.html", "--no-spectrum")
+    first, second, *_ = printed_pages()
+    assert "3 gravest of 4" in first and "To recheck it" in first and "What it assumes" in second
+
+
 def test_the_first_page_stands_alone_and_a_phone_needs_no_scrolling(run):
     arguments = (
         "check",
@@ -47,9 +65,7 @@ def test_the_first_page_stands_alone_and_a_phone_needs_no_scrolling(run):
         *arguments, *identity, "--baseline", "base.json", "--report", "r.html", "--json", "-"
     ).json
 
-    browse("--no-pdf-header-footer", "--print-to-pdf=r.pdf", Path("r.html").resolve().as_uri())
-    subprocess.run(["pdftotext", "r.pdf"], check=True)
-    *pages, _ = Path("r.txt").read_text().split("\f")
+    pages = printed_pages()
     hashes = [certificate["standard"]["sha256"], certificate["devices"][0]["sha256"]]
     for part in ("PASS", "It is stable on", "GF-200", "dq frequency", *hashes):
         assert part in pages[0]

@@ -8,9 +8,20 @@ import numpy as np
 import pytest
 
 from pnpcert import Spectrum, write
-from pnpcert.report.blocks import Banner
+from pnpcert.report.blocks import (
+    PAGE,
+    Banner,
+    Bullets,
+    Facts,
+    Heading,
+    Only,
+    Paragraph,
+    Table,
+    Text,
+    Title,
+)
 from pnpcert.report.device_plots import bode_plot
-from pnpcert.report.writers import show
+from pnpcert.report.writers import html, markdown, show
 from tests.support.devices import HZ, SAMPLES, THREE_SEGMENT, device, droop
 from tests.support.followers import write_follower, write_standard
 
@@ -93,6 +104,34 @@ def test_a_terminal_gets_colour_but_no_markup(monkeypatch):
     stream = Terminal()
     show([Banner("pass", "[red]name")], stream)
     assert "\x1b[1;32mPASS" in stream.getvalue() and "[red]name" in stream.getvalue()
+
+
+def test_every_block_keeps_its_text_as_text():
+    cell = Text(HOSTILE, link=f'"{HOSTILE}', aside=HOSTILE)
+    blocks = [
+        Title(HOSTILE, HOSTILE, HOSTILE),
+        Banner("pass", HOSTILE),
+        Heading(HOSTILE, HOSTILE),
+        Paragraph(f"`pnpcert {HOSTILE}`"),
+        Facts([(HOSTILE, HOSTILE)]),
+        Bullets(HOSTILE, [HOSTILE, cell]),
+        Table([[HOSTILE], [HOSTILE], [cell]]),
+    ]
+    for written in (html(blocks), markdown(blocks)):
+        assert b"alert" in written and b"<script" not in written and b"\x1b" not in written
+
+
+def test_what_is_for_a_page_is_not_made_for_anything_else(capsys):
+    blocks = [Paragraph("all"), Only(PAGE, lambda: pytest.fail("it was drawn"))]
+    show(blocks, verbose=True)
+    assert capsys.readouterr().out == markdown(blocks).decode() == "all\n"
+
+
+def test_a_long_table_is_cut_for_each_medium(capsys):
+    rows = [["n"], *([str(n)] for n in range(9))]
+    show([Table(rows, most=(2, 4)), Table(rows, most=(2, 4), keeps_ends=True)])
+    assert capsys.readouterr().out.split() == ["n", "0", "1", "n", "0", "...", "8"]
+    assert b"The first 4 of 9" in html([Table(rows, most=(2, 4))])
 
 
 def test_junit_shows_nothing_but_a_pass_as_green(run, tmp_path):

@@ -19,7 +19,17 @@ from tests.support.devices import SAMPLES, THREE_SEGMENT
 from tests.support.followers import write_follower, write_standard
 
 PASS, FAIL = SAMPLES / "droop.h5", SAMPLES / "droop_steep.csv"
+COARSE = SAMPLES / "droop_coarse.csv"
 M = ("--m", THREE_SEGMENT)
+
+
+def told(scan, **changes):
+    """What a terminal says of a scan, with some fields of its result changed."""
+    certificate = pnpcert.check(scan, THREE_SEGMENT)
+    result = msgspec.structs.replace(certificate.devices[0], **changes)
+    certificate, stream = msgspec.structs.replace(certificate, devices=[result]), io.StringIO()
+    show(certificate_layout(certificate, gated(certificate)), stream)
+    return stream.getvalue()
 
 
 def test_a_pass_takes_a_few_lines_and_the_rest_is_on_request(run):
@@ -100,11 +110,36 @@ def test_a_ratio_is_not_rounded_past_the_limit_that_it_meets():
 
 
 def test_the_error_that_would_settle_a_doubt_is_named():
-    certificate = pnpcert.check(SAMPLES / "droop_coarse.csv", THREE_SEGMENT)
-    result = msgspec.structs.replace(certificate.devices[0], settling_scan_error=0.00121)
-    certificate, stream = msgspec.structs.replace(certificate, devices=[result]), io.StringIO()
-    show(certificate_layout(certificate, gated(certificate)), stream)
-    assert "--scan-error 0.13:" in stream.getvalue()
+    assert "--scan-error 0.13:" in told(COARSE, settling_scan_error=0.00121)
+
+
+def test_a_fail_on_part_of_the_band_says_what_is_left_open():
+    left_open = {"unresolved_hz": [(200.0, 400.0)], "rescan_hz": [250.0, 300.0]}
+    text = told(FAIL, partial=True, **left_open)
+    assert "Unresolved  200-400 Hz" in text and "Scan next   250, 300 Hz" in text
+    assert "Holds" not in text and "Unresolved" not in told(FAIL, partial=False, **left_open)
+
+
+@pytest.mark.parametrize("status", ["assumed", "unstable", "unresolved"])
+def test_a_declaration_is_named_only_where_the_device_is_taken_to_be_stable_alone(status):
+    (point,) = pnpcert.check(COARSE, THREE_SEGMENT).devices[0].points
+    alone = msgspec.structs.replace(point.stiff_source, status=status, ground="declared")
+    text = told(COARSE, points=[msgspec.structs.replace(point, stiff_source=alone)])
+    assert ("rests on the user's declaration" in text) == (status == "assumed")
+
+
+@pytest.mark.parametrize(
+    ("unresolved", "held", "line"),
+    [
+        ((50.0, 50.0), [(1.0, 400.0)], None),
+        ((50.0, 50.0001), [(1.0, 50.0), (50.0001, 400.0)], None),
+        ((50.0, 60.0), [(1.0, 50.0), (60.0, 400.0)], "1-50, 60-400 Hz"),
+        ((1.0, 400.0), [], "nowhere yet"),
+    ],
+)
+def test_where_it_holds_is_not_said_of_the_whole_band(unresolved, held, line):
+    text = told(COARSE, unresolved_hz=[unresolved], held_hz=held)
+    assert "Unresolved" in text and re.findall("Holds +(.*)", text) == ([line] if line else [])
 
 
 @pytest.mark.parametrize("is_terminal", [True, False])
