@@ -2,11 +2,15 @@
 
 import re
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
+import numpy as np
+
+from pnpcert.core import reading_findings as found
 from pnpcert.core.errors import PnpcertError
 from pnpcert.core.matrices import Array
-from pnpcert.scans.clues import Clues, quoted
+from pnpcert.scans.clues import Clues, excerpt, quoted
 from pnpcert.scans.tables.headings import Heading, as_it_looks, heading
 
 NAME_THEM = (
@@ -20,11 +24,16 @@ class Column(NamedTuple):
     values: Callable[[], Array]
     """Parsed on demand, since a column that is not used may hold anything."""
 
+    @classmethod
+    def of(cls, name: Heading, values: Array) -> "Column":
+        """A column of numbers that need no parsing."""
+        return cls(name, partial(np.asarray, values, dtype=complex))
+
 
 def renamed(names: Sequence[str], clues: Clues) -> list[str]:
     """The names after `--columns`: a list that replaces them in order, or NEW=OLD pairs."""
     if lists_columns(clues):
-        return _items(clues)
+        return names_in("columns", clues)
     pairs = _pairs(clues)
     if not pairs:
         return list(names)
@@ -34,7 +43,7 @@ def renamed(names: Sequence[str], clues: Clues) -> list[str]:
     taken = {pairs[key] for key in keys if key in pairs and heading(pairs[key]).entry}
     kept = [name for key, name in zip(keys, names, strict=True) if key not in pairs]
     if displaced := [name for name in kept if name in taken]:
-        clues.note(f"As --columns asks, the file's own {quoted(displaced)} was not read.")
+        clues.note(found.NotReadAsAsked("columns", excerpt(displaced)))
     return [
         pairs.get(key, "-" if name in taken else name)
         for key, name in zip(keys, names, strict=True)
@@ -58,7 +67,7 @@ def require_followed(clues: Clues) -> None:
     other columns that could be the ones meant.
     """
     if lists_columns(clues) and "columns" not in clues.followed:
-        clues.note(f"--columns was not used: this {clues.format} file has its own layout.")
+        clues.note(found.ColumnsUnused(clues.format))
     unread = clues.unread()
     entries = [new for new in clues.renamed.values() if heading(new).entry]
     if unused := [new for new in entries if new in unread]:
@@ -76,18 +85,18 @@ def require_followed(clues: Clues) -> None:
             + ", or put the option in the sidecar of the file that needs it"
         )
     if lacking:
-        clues.note(f"--columns renames {quoted(lacking)}, which it does not have.")
+        clues.note(found.ColumnsAbsent(excerpt(lacking)))
 
 
-def _items(clues: Clues) -> list[str]:
-    # The comma of a name such as Y(1,2) parts nothing.
-    return [item.strip() for item in re.split(r",(?![^(),]*\))", clues.given("columns") or "")]
+def names_in(option: str, clues: Clues) -> list[str]:
+    """The names that an option lists. The comma of a name such as Y(1,2) parts nothing."""
+    return [item.strip() for item in re.split(r",(?![^(),]*\))", clues.given(option) or "")]
 
 
 def _pairs(clues: Clues) -> dict[str, str]:
     """The new name for each old one."""
     pairs: dict[str, str] = {}
-    for item in [] if lists_columns(clues) else filter(None, _items(clues)):
+    for item in [] if lists_columns(clues) else filter(None, names_in("columns", clues)):
         new, sign, old = (part.strip() for part in item.partition("="))
         if not sign:
             raise PnpcertError(
