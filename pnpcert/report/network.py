@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from pnpcert.core import as_text
 from pnpcert.core.reading import ORIGINS, phrase
+from pnpcert.grid.findings import Approximation, FarPoints
 from pnpcert.report.blocks import (
     PAGE,
     TERMINAL,
@@ -29,7 +30,6 @@ from pnpcert.report.facts import rescan_text
 from pnpcert.version import __version__
 
 if TYPE_CHECKING:
-    from pnpcert.grid.findings import Approximation
     from pnpcert.grid.nyquist.coverage import OutsideGroup
     from pnpcert.grid.nyquist.edges import Loci
     from pnpcert.grid.nyquist.outages import Outage
@@ -83,7 +83,7 @@ def network_layout(result: "NetworkResult", loci: "Loci | None" = None) -> list[
         Bullets("Outside the standard", [_group_text(g) for g in result.outside_by_kind or []]),
         Only(PAGE, partial(_operating_points, result)),
         Bullets("Scans", [Text(_scan_text(s), aside=f"SHA-256 {s.sha256}") for s in result.scans]),
-        approximations("Approximated or left out", result.approximations),
+        approximation_list("Approximated or left out", result.approximations),
         Bullets("Assumptions", result.assumptions),
         Only(TERMINAL, [Gap(), verdict]),
     ]
@@ -105,7 +105,7 @@ def _summary(result: "NetworkResult") -> str:
             if pairs
             else "a mode grows"
         )
-    far = sum(a.count for a in result.approximations if a.kind == "no near operating point")
+    far = sum(each.count for each in result.findings if isinstance(each, FarPoints))
     caveat = f", with {as_text.count(far, 'device')} far from any scanned point" if far else ""
     return f"on {band}{', and after every outage' if result.outages else ''}{caveat}"
 
@@ -241,8 +241,8 @@ def examples(shown: Sequence[str], count: int) -> str:
     return ", ".join(shown) + (f" and {count - len(shown):,} more" if count > len(shown) else "")
 
 
-def approximations(
-    title: str, records: Sequence["Approximation"], most_names: int | None = _NAMES_SHOWN
+def approximation_list(
+    title: str, records: Sequence[Approximation], most_names: int | None = _NAMES_SHOWN
 ) -> Bullets:
     lines = [
         f"{each.sentence} ({each.count:,}: {examples(each.examples[:most_names], each.count)})"

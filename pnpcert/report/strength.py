@@ -29,7 +29,7 @@ from pnpcert.report.blocks import (
     aside,
     hash_table,
 )
-from pnpcert.report.network import MOST_ROWS, approximations, examples
+from pnpcert.report.network import MOST_ROWS, approximation_list, examples
 from pnpcert.version import __version__
 
 _MOSTLY = 0.5
@@ -80,7 +80,7 @@ def strength_layout(result: GridStrength) -> list[Block]:
     return [
         *blocks,
         Bullets("Notes", [f"{each.name}: {n}" for each in _all_types(result) for n in each.notes]),
-        approximations("Approximations", result.approximations, most_names=None),
+        approximation_list("Approximations", result.approximations, most_names=None),
         Bullets("Assumptions", result.assumptions),
         Only(PAGE, [Heading("Inputs"), hash_table([*result.inputs.items(), standard])]),
     ]

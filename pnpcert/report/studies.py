@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from pnpcert.report.blocks import Banner, Block, Facts, Heading, Paragraph, Table, present
-from pnpcert.report.network import approximations
+from pnpcert.report.network import approximation_list
 
 if TYPE_CHECKING:
     from pnpcert.paper.placements import Validation
@@ -33,7 +33,7 @@ def validation_layout(runs: Sequence["Validation"]) -> list[Block]:
     caveat = "" if run.unstable else "; placements that were not tried may still be unstable"
     return [
         *blocks,
-        approximations("Approximated or left out", run.approximations),
+        approximation_list("Approximated or left out", run.approximations),
         Banner(verdict, f"{run.unstable} of {run.cases} placements are unstable{caveat}"),
     ]
 
