@@ -7,11 +7,11 @@ import click
 
 from pnpcert.api.storing import read_standard
 from pnpcert.cli import options as shared
-from pnpcert.cli.output import Outputs
+from pnpcert.cli.output import Outputs, progress_bar
 from pnpcert.core.errors import PnpcertError
 from pnpcert.core.standard import DEFAULT_RX, scope_faults
 from pnpcert.models.droop import Droop
-from pnpcert.report.terminal import Page, progress_bar
+from pnpcert.report.studies import region_layout
 
 
 @click.command("region")
@@ -97,12 +97,7 @@ def command(
         areas = regions(plane, rays, progress)
     outputs.add_json(json_path, {"regions": areas})
     if plot:
-        from pnpcert.report.paper_plots import region_plot
+        from pnpcert.report.grid_plots import region_plot
 
         outputs.add(plot, lambda path: region_plot(areas, path))
-    page = Page()
-    page.heading(
-        "Regions", "of the droop plane, as shares of the area inside the stiff-source limit"
-    )
-    page.table([[each.name, f"{each.area_share:.1%}"] for each in areas])
-    outputs.finish(page)
+    outputs.finish(region_layout(areas))
