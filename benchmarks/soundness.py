@@ -12,7 +12,7 @@ from pnpcert import Device, synthesize
 from pnpcert.certification.verdict import judge
 from pnpcert.core.numbers import bisected
 from pnpcert.models.droop import Droop
-from pnpcert.paper.region import stiff_source_limit
+from pnpcert.paper.droops import stiff_source_limit
 from tests.support import field_trials, plant_trials, trials
 from tests.support.devices import THREE, device, droop
 

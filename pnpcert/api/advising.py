@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import msgspec
 
-from pnpcert.advice.diagnosis import Advice, Rated, advise
+from pnpcert.advice import Advice, Rated, advise
 from pnpcert.core.files import PathLike
 from pnpcert.core.reading import ReadOptions
 from pnpcert.core.spectrum import Device

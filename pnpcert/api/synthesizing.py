@@ -52,7 +52,7 @@ from pnpcert.documents import Loaded, load, standard_bytes
 from pnpcert.estimation.stiff_source import StiffSource, stiff_source
 from pnpcert.report.sentences import worded_certificate
 from pnpcert.synthesis import plan as plans
-from pnpcert.synthesis.followers import NetworkMargin, lowest_scr
+from pnpcert.synthesis.followers import NetworkHeadroom, lowest_scr
 from pnpcert.synthesis.inequalities import Inequalities, Request
 from pnpcert.synthesis.refusal import Refusal, explained, not_passive
 from pnpcert.synthesis.search import candidates
@@ -129,10 +129,10 @@ def with_network_types(
     return devices, network, places
 
 
-def network_margin(
+def network_headroom(
     network: "Network", places: Sequence[int], request: Request, path: PathLike
-) -> NetworkMargin:
-    """The network's margin on a segment, from the strengths of all the standard's types."""
+) -> NetworkHeadroom:
+    """The network's headroom on a segment, from the strengths of all the standard's types."""
     from pnpcert.grid.strength.study import network_objective
 
     if request.min_scr is None:
@@ -141,10 +141,10 @@ def network_margin(
     require_same_nominal(network.grid.f0_hz, request.f0_hz, str(path), "the standard's", remedy)
     objective = network_objective(network, request.rx)
 
-    def margin(m: Array, lo_hz: float, hi_hz: float, strengths: Array) -> float:
+    def headroom(m: Array, lo_hz: float, hi_hz: float, strengths: Array) -> float:
         return objective(m, lo_hz, hi_hz, strengths[list(places)])
 
-    return margin
+    return headroom
 
 
 def revised(old: Standard, new: Standard, revision: int | None) -> Standard:
@@ -246,7 +246,7 @@ def published(job: "SynthesisJob", trial: Trial, changes: list[Change] | None) -
         ceiling=trial.ceiling,
         changes=changes,
         tolerances=_tolerances(trial.results),
-        network_margin=_network_margin(job, trial),
+        network_margin=_headroom_of_the_network(job, trial),
         findings=found,
     )
     return structs.replace(certify(trial.results, *trial.loaded, job.scan_error), synthesis=record)
@@ -326,7 +326,7 @@ def _tolerances(results: Sequence[DeviceResult]) -> list[Tolerance]:
     ]
 
 
-def _network_margin(job: "SynthesisJob", trial: Trial) -> float | None:
+def _headroom_of_the_network(job: "SynthesisJob", trial: Trial) -> float | None:
     if job.network is None:
         return None
     strengths = np.array([[s.value for s in result.strength or []] for result in trial.results])
@@ -367,7 +367,7 @@ class SynthesisJob:
     breaks_hz: Sequence[float] | None
     passive_above_hz: float | None
     fewest: bool
-    network: NetworkMargin | None
+    network: NetworkHeadroom | None
     from_network: Sequence[Device]
     """The types that only the network names."""
     scan_error: float
@@ -558,13 +558,13 @@ def synthesize(
     if faults := issue_faults(issuer, revision):
         raise PnpcertError("; ".join(faults))
     devices, old = all_devices(scans, options), None if extend is None else load(extend).standard
-    given, margin = len(devices), None
+    given, headroom = len(devices), None
     if network is not None:
         devices, grid, places = with_network_types(devices, network, options)
     request = new_request(devices, options, old, rx, band_hz, angle_spread_deg, min_scr)
     require_one_way_to_segment(request, breaks_hz, fewest_segments, old is not None)
     if network is not None:
-        margin = network_margin(grid, places, request, network)
+        headroom = network_headroom(grid, places, request, network)
     job = SynthesisJob(
         devices,
         request,
@@ -573,7 +573,7 @@ def synthesize(
         breaks_hz=breaks_hz,
         passive_above_hz=passive_above_hz,
         fewest=fewest_segments,
-        network=margin,
+        network=headroom,
         from_network=devices[given:],
         scan_error=scan_error,
         progress=progress or silent,

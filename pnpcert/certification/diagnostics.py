@@ -1,10 +1,11 @@
-"""The findings on one device: why it does not pass, and what else its scan shows."""
+"""The findings on one device: why it does not pass, and what its scan shows by itself."""
 
 from typing import Literal
 
 import numpy as np
 
 from pnpcert.certification import findings
+from pnpcert.certification.certificate import Record
 from pnpcert.certification.margin_curve import MarginCurve, sample_margins
 from pnpcert.certification.rescan import causes
 from pnpcert.core.bands import Band, bands
@@ -12,11 +13,12 @@ from pnpcert.core.findings import Finding
 from pnpcert.core.matrices import is_identity, norm
 from pnpcert.core.spectrum import Device, Spectrum
 from pnpcert.core.standard import Standard, stretches
-from pnpcert.criterion.margin import ROUNDING
+from pnpcert.criterion.margin import ROUNDING, nonpassive_bands
 from pnpcert.estimation import thresholds
-from pnpcert.estimation.scan_fit import left_out
+from pnpcert.estimation.scan_fit import fit_of, left_out
 from pnpcert.estimation.slow_limit import slow_limit
-from pnpcert.estimation.stiff_source import StiffSource
+from pnpcert.estimation.spans import too_wide
+from pnpcert.estimation.stiff_source import StiffSource, stiff_source
 
 USUAL_ADMITTANCE_PU = (0.2, 1000.0)
 """Converters peak at 1 to 200 per unit, so a slip of a thousand in the rating leaves this range."""
@@ -136,3 +138,39 @@ def cable_risk(nonpassive: list[Band], standard: Standard) -> list[Finding]:
     if not above or (standard.min_scr and above[-1][1] < standard.band_hz[1]):
         return []
     return [findings.ActiveAboveFundamental(above)]
+
+
+class ScanSummary(Record, frozen=True, kw_only=True):
+    label: str
+    samples: int
+    band_hz: Band
+    gaps_hz: list[Band]
+    """Where the samples are too few to judge, or far wider apart than on either side."""
+    noise: float | None
+    """The median scatter of the samples, as a share of their norm."""
+    measured_error: float
+    nonpassive_hz: list[Band]
+    stiff_source: StiffSource
+    findings: list[Finding]
+
+
+def summarize_scan(point: Spectrum, label: str, f0_hz: float) -> ScanSummary:
+    hz = point.frequency_hz
+    fit = None if point.model else fit_of(point)
+    width = np.diff(hz)
+    beside = np.maximum(np.append(0, width[:-1]), np.append(width[1:], 0))
+    gaps = too_wide(hz[:-1], hz[1:], f0_hz) | (width > 4 * beside) | (fit is None)
+    noise = 0.0 if point.model else None
+    if fit is not None:
+        noise = float(np.median(fit.free.miss) / np.sqrt(fit.free.free_share))
+    return ScanSummary(
+        label=label,
+        samples=len(hz),
+        band_hz=(float(hz[0]), float(hz[-1])),
+        gaps_hz=[] if point.model else bands(hz[:-1], hz[1:], gaps),
+        noise=noise,
+        measured_error=float(point.error.max()),
+        nonpassive_hz=nonpassive_bands(hz, point.admittance),
+        stiff_source=(alone := stiff_source(point)),
+        findings=set_aside(point, alone),
+    )

@@ -6,7 +6,7 @@ import click
 
 from pnpcert.cli import options as shared
 from pnpcert.cli.output import Outputs
-from pnpcert.paper.root_loci import COUPLINGS, root_locus
+from pnpcert.paper.droops import COUPLINGS, root_locus
 from pnpcert.report.studies import root_loci_layout
 
 

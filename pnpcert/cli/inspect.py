@@ -6,8 +6,8 @@ import click
 import msgspec
 
 from pnpcert.api.inputs import all_devices
+from pnpcert.certification.diagnostics import summarize_scan
 from pnpcert.certification.misreading import physics_hints
-from pnpcert.certification.scan_summary import summarize_scan
 from pnpcert.cli import options as shared
 from pnpcert.cli.options import reading_options
 from pnpcert.cli.output import Outputs

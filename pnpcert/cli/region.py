@@ -77,8 +77,8 @@ def command(
     """
     from pnpcert.core.workers import workers
     from pnpcert.grid.cases.reader import IEEE39
+    from pnpcert.paper.droops import Plane, regions
     from pnpcert.paper.placements import read_case
-    from pnpcert.paper.region import Plane, regions
     from pnpcert.synthesis.inequalities import Request
 
     outputs = Outputs(json_path, plot).refuse_overwriting(standards)

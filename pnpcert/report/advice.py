@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from functools import partial
 
-from pnpcert.advice.diagnosis import Advice, Witness
+from pnpcert.advice import Advice, Witness
 from pnpcert.core import as_text
 from pnpcert.core.spectrum import Device
 from pnpcert.core.standard import Standard

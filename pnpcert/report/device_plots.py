@@ -39,7 +39,7 @@ from pnpcert.report.drawing import (
 )
 
 if TYPE_CHECKING:
-    from pnpcert.advice.diagnosis import Advice
+    from pnpcert.advice import Advice
 
 # More dots than this would only hide the line, and swell the file.
 _MOST_DOTS = 250

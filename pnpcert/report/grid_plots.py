@@ -26,9 +26,8 @@ if TYPE_CHECKING:
     from pnpcert.grid.nyquist.count import Mode, Nyquist
     from pnpcert.grid.nyquist.edges import Loci
     from pnpcert.grid.strength.result import GridStrength
+    from pnpcert.paper.droops import Locus, Region
     from pnpcert.paper.placements import Validation
-    from pnpcert.paper.region import Region
-    from pnpcert.paper.root_loci import Locus
 
 _WIDTH = 7.4
 _HIGHEST_DRAWN = 10.0  # a margin above this says little more than "unlimited" does

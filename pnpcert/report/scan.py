@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from pnpcert.certification.scan_summary import ScanSummary
+from pnpcert.certification.diagnostics import ScanSummary
 from pnpcert.core import as_text
 from pnpcert.core.reading import ORIGINS, Reading, phrase
 from pnpcert.core.spectrum import Device

@@ -7,9 +7,8 @@ from pnpcert.report.blocks import Banner, Block, Facts, Heading, Paragraph, Tabl
 from pnpcert.report.network import approximation_list
 
 if TYPE_CHECKING:
+    from pnpcert.paper.droops import Locus, Region
     from pnpcert.paper.placements import Validation
-    from pnpcert.paper.region import Region
-    from pnpcert.paper.root_loci import Locus
 
 
 def validation_layout(runs: Sequence["Validation"]) -> list[Block]:

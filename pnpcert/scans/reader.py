@@ -183,8 +183,8 @@ def _other_points(data: bytes, clues: Clues) -> list[RawPoint]:
 
 
 def _table_points(sheets: Sequence[tuple[str, Iterable["Row"]]], clues: Clues) -> list[RawPoint]:
+    from pnpcert.scans.formats import ztool
     from pnpcert.scans.tables import table
-    from pnpcert.scans.tools import ztool
 
     forced, started = clues.given("format"), []
     for name, rows in sheets:

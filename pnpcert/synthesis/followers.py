@@ -7,7 +7,7 @@ branches take is counted, never what they give: relying on a load's strength wou
 formers' to zero.
 
 On one segment, with m = a I + b J, there are three unknowns: the phases of its two sequences, and
-the ratio of their sizes. The grid's margin is not concave in them, so a coarse lattice is searched
+the ratio of their sizes. The grid's headroom is not concave in them, so a coarse lattice is searched
 whole, and then refined around its best point. The admitted multipliers are a convex set with a
 known member, so the search cannot fail.
 """
@@ -29,8 +29,7 @@ from pnpcert.core.standard import Segment
 from pnpcert.core.workers import Progress
 from pnpcert.criterion.strength import SEQUENCE_SHIFTS, in_dq, sequence_multipliers, strength
 from pnpcert.synthesis.inequalities import FEASIBLE, Inequalities, Points, Solution
-from pnpcert.synthesis.passivity import is_passive, passive_runs
-from pnpcert.synthesis.plan import Plan, asks_passivity
+from pnpcert.synthesis.plan import Plan, asks_passivity, is_passive, passive_runs
 from pnpcert.synthesis.refusal import is_blocked
 from pnpcert.synthesis.segmenting import round_between, round_edges, segment
 
@@ -67,7 +66,7 @@ def typical_margin(
     return np.where(supply > 0, supply / demand, supply - demand)
 
 
-NetworkMargin = Callable[[Array, float, float, Array], float]
+NetworkHeadroom = Callable[[Array, float, float, Array], float]
 """(m, lo_hz, hi_hz, each type's strength) to the margin of one network on that segment."""
 
 DESIGN_ERROR = 0.005
@@ -129,7 +128,7 @@ class SegmentSearch:
             rivals.append(EYE.astype(complex))
         return max(rivals, key=self.typical_margin)
 
-    def for_network(self, start: Array, margin: NetworkMargin) -> Array:
+    def for_network(self, start: Array, margin: NetworkHeadroom) -> Array:
         """The best multiplier for one network, which is never worse for it than `start`."""
         floor = self.strengths(start)[self._formers]
         floor = floor - (1 - FORMERS_KEEP) * np.abs(floor)
@@ -156,7 +155,7 @@ class SegmentSearch:
     def strengths(self, m: Array) -> Array:
         return self._measured(sequence_multipliers(m)[None], slice(None))[1][0]
 
-    def network_margin(self, m: Array, margin: NetworkMargin) -> float:
+    def network_headroom(self, m: Array, margin: NetworkHeadroom) -> float:
         return margin(unit(m), *self._band, self.strengths(m))
 
     def typical_margin(self, m: Array) -> float:
@@ -325,7 +324,7 @@ class FollowerSegments:
         """The multipliers that leave the types the most slack, whatever that does to a grid."""
         return self._segments([EYE if p.best is None else p.best.m for p in self._pieces])
 
-    def strongest(self, network: NetworkMargin | None) -> list[Segment]:
+    def strongest(self, network: NetworkHeadroom | None) -> list[Segment]:
         """The multipliers that make the most of a typical grid, or of one network."""
         formers = self._formers()
         searches, chosen = {}, [EYE] * len(self._pieces)

@@ -24,8 +24,7 @@ from pnpcert.core.spectrum import distinct_names
 from pnpcert.core.workers import Progress
 from pnpcert.synthesis.cone_program import above, best_multiplier, solved
 from pnpcert.synthesis.inequalities import FEASIBLE, PAIRINGS, Inequalities, Sampled
-from pnpcert.synthesis.passivity import active_band, passive_from
-from pnpcert.synthesis.plan import Plan
+from pnpcert.synthesis.plan import Plan, active_band, passive_from
 from pnpcert.synthesis.segmenting import share_done, survey
 
 HALVES = (slice(0, None, 2), slice(1, None, 2))

@@ -9,7 +9,7 @@ from pnpcert.core.errors import PnpcertError
 from pnpcert.core.findings import Finding
 from pnpcert.core.standard import Segment
 from pnpcert.core.workers import Progress
-from pnpcert.synthesis.followers import FollowerSegments, NetworkMargin
+from pnpcert.synthesis.followers import FollowerSegments, NetworkHeadroom
 from pnpcert.synthesis.inequalities import FEASIBLE, Inequalities
 from pnpcert.synthesis.plan import Plan
 from pnpcert.synthesis.segmenting import fewest_segments, segment, survey, widest_margin_segments
@@ -28,7 +28,7 @@ def candidates(
     inequalities: Inequalities,
     plan: Plan,
     progress: Progress,
-    network: NetworkMargin | None = None,
+    network: NetworkHeadroom | None = None,
     for_grid: bool = True,
 ) -> Iterator[Candidate]:
     """Candidates that clear the scans' uncertainty, the most useful first; or one that is blocked.
@@ -45,7 +45,7 @@ def candidates(
 
 
 def _for_followers(
-    options: FollowerSegments, network: NetworkMargin | None, for_grid: bool
+    options: FollowerSegments, network: NetworkHeadroom | None, for_grid: bool
 ) -> Iterator[Candidate]:
     if options.blocked:
         yield Candidate([], blocked=[options.blocked])

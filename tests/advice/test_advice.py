@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from pnpcert import Spectrum, read_scan, write
-from pnpcert.advice.diagnosis import Rated, advise
+from pnpcert.advice import Rated, advise
 from pnpcert.core.numbers import bisected
 from pnpcert.grid.branches import GROUND, Branch, Grid
 from pnpcert.grid.modes import Unit, modes

@@ -7,7 +7,7 @@ from pnpcert.models.catalogue import spectrum
 from pnpcert.models.droop import Droop
 from pnpcert.models.gfl import GridFollowing
 from pnpcert.models.vsm import VirtualMachine
-from pnpcert.paper.region import stiff_source_limit
+from pnpcert.paper.droops import stiff_source_limit
 from pnpcert.synthesis import inequalities
 from tests.support.devices import (
     EYE,

@@ -4,14 +4,13 @@ import numpy as np
 import pytest
 
 from pnpcert import Spectrum, check, synthesize
+from pnpcert.core.numbers import rounded_down, rounded_up
 from pnpcert.report.certificate import synthesis_facts
 from pnpcert.synthesis import segmenting
 from pnpcert.synthesis.inequalities import Inequalities, Request
 from pnpcert.synthesis.segmenting import (
     round_between,
     round_edges,
-    rounded_down,
-    rounded_up,
     silent,
 )
 from tests.support.devices import device, droop, plain_margin

@@ -17,7 +17,7 @@ from pnpcert.scans.clues import REFERENCE, Clues, RawPoint
 from pnpcert.scans.formats import hdf5
 from pnpcert.scans.tables import statements
 from pnpcert.scans.tables.headings import HERTZ
-from pnpcert.scans.tools.native_table import HEADINGS, require_version
+from pnpcert.scans.tables.tools import HEADINGS, require_version
 
 FORMAT = "pnpcert-scan"
 _DATASETS = ("frequency_hz", "admittance", "scan_error")

@@ -17,12 +17,12 @@ from pnpcert.core import reading_findings as found
 from pnpcert.core.errors import PnpcertError
 from pnpcert.scans.clues import Clues, RawPoint, excerpt, quoted
 from pnpcert.scans.conventions import SCALAR
+from pnpcert.scans.tables import tools
 from pnpcert.scans.tables.columns import NAME_THEM, Column, is_named_by_user, lists_columns
 from pnpcert.scans.tables.entries import AGREEMENT, axes_of, is_optional, letter, matrix_of
 from pnpcert.scans.tables.frequencies import frequencies_of
 from pnpcert.scans.tables.headings import ZERO, Heading, heading, plain, words_of
 from pnpcert.scans.tables.statements import STATIONARY
-from pnpcert.scans.tools import signatures
 
 Matrix = TypeVar("Matrix")
 
@@ -183,7 +183,7 @@ Key = tuple[str | None, str | None, tuple[str, ...]]
 
 def assemble(columns: Sequence[Column], clues: Clues) -> RawPoint:
     """The one matrix that the columns hold, with its frequencies."""
-    groups = _groups(_entry_columns(signatures.adjusted(_inherited(columns), clues), clues))
+    groups = _groups(_entry_columns(tools.adjusted(_inherited(columns), clues), clues))
     complete = {key: group for key, group in groups.items() if not _missing_entry(group)}
     if not complete:
         raise PnpcertError(_why_no_matrix(columns, list(groups.values()), clues))

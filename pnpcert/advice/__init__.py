@@ -1,1 +1,0 @@
-"""What would make a failing device pass, and on which line it oscillates."""

@@ -1,1 +1,0 @@
-"""One module for each scanner whose files are recognised."""
