@@ -540,7 +540,7 @@ def synthesize(
             Default None. With `extend`, only this lets an old m = I below it be replaced.
         min_scr: Admit grid followers that need a short-circuit ratio of at most this, per unit of
             their rating. The scans must be in per unit. Default None, or that of `extend`.
-        network: A network file whose margin of strength is to be made the most of. It needs
+        network: A network file whose headroom is to be made the most of. It needs
             `min_scr`, and its types are admitted too. Default None: a typical grid.
         extend: A standard to change only where it must. It sets `rx`, `band_hz` and
             `angle_spread_deg`, and its revision rises if anything changes. Default None.

@@ -7,9 +7,9 @@ branches take is counted, never what they give: relying on a load's strength wou
 formers' to zero.
 
 On one segment, with m = a I + b J, there are three unknowns: the phases of its two sequences, and
-the ratio of their sizes. The grid's headroom is not concave in them, so a coarse lattice is searched
-whole, and then refined around its best point. The admitted multipliers are a convex set with a
-known member, so the search cannot fail.
+the ratio of their sizes. The grid's headroom is not concave in them, so a coarse lattice is
+searched whole, and then refined around its best point. The admitted multipliers are a convex set
+with a known member, so the search cannot fail.
 """
 
 import math
@@ -45,7 +45,7 @@ SPARE = 0.1
 _USUAL_FORMER = 4.0
 
 
-def typical_margin(
+def typical_headroom(
     sequences: Array, g: Array, nu: Array, strengths: Array, formers: Sequence[int]
 ) -> Array:
     """Strength given over strength taken, for each multiplier; negative if a former takes.
@@ -67,13 +67,13 @@ def typical_margin(
 
 
 NetworkHeadroom = Callable[[Array, float, float, Array], float]
-"""(m, lo_hz, hi_hz, each type's strength) to the margin of one network on that segment."""
+"""(m, lo_hz, hi_hz, each type's strength) to the headroom of one network on that segment."""
 
 DESIGN_ERROR = 0.005
 """Strengths are compared as if every scan were this much worse, so that they stand real scans."""
 FORMERS_KEEP = 0.5
 """For one network, a former keeps this share of the strength that it has for a typical grid.
-Otherwise the margin could come to rest on the loads, of which the least is known."""
+Otherwise the headroom could come to rest on the loads, of which the least is known."""
 _LARGEST_RATIO = 30.0
 _LATTICE = np.array(list(product(*(np.linspace(0, 1, 2 * n + 1)[1::2] for n in (9, 13, 7)))))
 _NEIGHBOURS = np.array(list(product(np.linspace(-1, 1, 5), repeat=3)))
@@ -126,9 +126,9 @@ class SegmentSearch:
         rivals = [self._made_admitted(m), self._admitted]
         if self._inequalities.slack(EYE, *self._band) >= self._room:
             rivals.append(EYE.astype(complex))
-        return max(rivals, key=self.typical_margin)
+        return max(rivals, key=self.typical_headroom)
 
-    def for_network(self, start: Array, margin: NetworkHeadroom) -> Array:
+    def for_network(self, start: Array, headroom: NetworkHeadroom) -> Array:
         """The best multiplier for one network, which is never worse for it than `start`."""
         floor = self.strengths(start)[self._formers]
         floor = floor - (1 - FORMERS_KEEP) * np.abs(floor)
@@ -140,7 +140,7 @@ class SegmentSearch:
         def loss(place: Array) -> float:
             (is_allowed,), (strengths,) = allowed(_inside(place)[None], slice(None))
             m = self._multiplier(_inside(place))
-            return -min(margin(m, *self._band, strengths), _AMPLE) if is_allowed else 1.0
+            return -min(headroom(m, *self._band, strengths), _AMPLE) if is_allowed else 1.0
 
         usable = _LATTICE[allowed(_LATTICE, self._chosen)[0]]
         place = min([self._place(start), *usable[thinned(len(usable), _NETWORK_STARTS)]], key=loss)
@@ -149,16 +149,16 @@ class SegmentSearch:
             simplex = place + step * np.eye(4, 3, -1)
             options = {"initial_simplex": simplex, "maxfev": _NETWORK_CALLS, "xatol": 2e-3}
             place = minimize(loss, place, method="Nelder-Mead", options=options | {"fatol": 2e-3}).x
-        better = -loss(place) > self.network_margin(start, margin)
+        better = -loss(place) > self.network_headroom(start, headroom)
         return self._multiplier(_inside(place)) if better else start
 
     def strengths(self, m: Array) -> Array:
         return self._measured(sequence_multipliers(m)[None], slice(None))[1][0]
 
-    def network_headroom(self, m: Array, margin: NetworkHeadroom) -> float:
-        return margin(unit(m), *self._band, self.strengths(m))
+    def network_headroom(self, m: Array, headroom: NetworkHeadroom) -> float:
+        return headroom(unit(m), *self._band, self.strengths(m))
 
-    def typical_margin(self, m: Array) -> float:
+    def typical_headroom(self, m: Array) -> float:
         return float(self._typical(sequence_multipliers(m)[None], slice(None))[1][0])
 
     def _climbed(self) -> Array:
@@ -170,13 +170,13 @@ class SegmentSearch:
         return place
 
     def _scores(self, places: Array) -> Array:
-        slack, margin = self._typical(self._sequences(places), self._chosen)
-        return np.where(slack >= self._room, margin, -1e9 + slack)
+        slack, headroom = self._typical(self._sequences(places), self._chosen)
+        return np.where(slack >= self._room, headroom, -1e9 + slack)
 
     def _typical(self, sequences: Array, index: Array | slice) -> tuple[Array, Array]:
         slack, strengths = self._measured(sequences, index, DESIGN_ERROR)
         g = _weakest(sequences, self._inequalities.request.rx, self._nu)
-        return slack, typical_margin(sequences, g, self._nu, strengths, self._formers)
+        return slack, typical_headroom(sequences, g, self._nu, strengths, self._formers)
 
     def _measured(
         self, sequences: Array, index: Array | slice, error: float = 0.0
@@ -269,7 +269,7 @@ _EDGES_ABOVE = tuple(
 _SLIVER = 1.05
 # Followers have no multiplier of their own at these shares of the nominal frequency.
 _TELLING = (0.06, 0.1, 0.2, 0.4)
-# Segments with more than this times the least margin do not limit a network.
+# Segments with more than this times the least headroom do not limit a network.
 _LIMITING = 1.5
 
 
@@ -334,13 +334,15 @@ class FollowerSegments:
                 searches[k] = self._search(piece.band_hz, piece.best, formers)
                 chosen[k] = searches[k].for_typical_grid()
         if network is not None:
-            margins = {k: each.network_margin(chosen[k], network) for k, each in searches.items()}
+            headrooms = {
+                k: each.network_headroom(chosen[k], network) for k, each in searches.items()
+            }
             least = math.inf
-            for done, k in enumerate(sorted(margins, key=margins.__getitem__)):
-                self._progress("Making the most of the network", done / len(margins))
-                if margins[k] < _LIMITING * max(least, 1):
+            for done, k in enumerate(sorted(headrooms, key=headrooms.__getitem__)):
+                self._progress("Making the most of the network", done / len(headrooms))
+                if headrooms[k] < _LIMITING * max(least, 1):
                     chosen[k] = searches[k].for_network(chosen[k], network)
-                    least = min(least, searches[k].network_margin(chosen[k], network))
+                    least = min(least, searches[k].network_headroom(chosen[k], network))
         return self._segments(chosen)
 
     def _at(self, reserve: float) -> Inequalities:
