@@ -47,6 +47,7 @@ _FITTED_FIGURES = {
 }
 # Another release may have claimed less than this one does: a lower figure (-1) or a higher (+1).
 _CAUTIOUS_SIDE = {
+    "segment_margins": -1,
     "strength": -1,
     "survives_gain_error": -1,
     "survives_skew_s": -1,
@@ -120,7 +121,7 @@ def device_differences(
         # No release that named no ground could rest on a declaration.
         if release != __version__ and said != found and (said or found == "declared"):
             yield f"{where}.points[{k}] names the ground {said!r}, but it rests on {found!r}"
-        if not _margin_agrees(then, now, point, standard, release == first_release.VERSION):
+        if not _margin_agrees(then, now, point, standard, release):
             yield (
                 f"{where}.points[{k}].margin is {then.margin} at {then.worst_hz} Hz, "
                 f"but recomputing gives {now.margin} at {now.worst_hz} Hz"
@@ -133,11 +134,12 @@ def _blocking(result: DeviceResult) -> list[str]:
 
 
 def _margin_agrees(
-    stored: PointResult, fresh: PointResult, point: Spectrum, standard: Standard, is_first: bool
+    stored: PointResult, fresh: PointResult, point: Spectrum, standard: Standard, release: str
 ) -> bool:
     then, now = (stored.margin, stored.worst_hz), (fresh.margin, fresh.worst_hz)
     if all(_is_close(*pair, None) for pair in zip(then, now, strict=True)):
         return True
+    is_first = release == first_release.VERSION
     if is_first and standard.min_scr is None and point.model is None:
         return first_release.is_its_margin(*then, point, standard)
     if stored.margin is None or stored.worst_hz is None or fresh.margin is None:
@@ -151,7 +153,10 @@ def _margin_agrees(
     else:
         # Only a break rests on the fit, and no fit can raise the least above a sample's own margin.
         at_sample = np.isin([stored.worst_hz, fresh.worst_hz or 0], point.frequency_hz)
-        may_differ = not at_sample[1] or (not at_sample[0] and stored.margin < fresh.margin)
+        is_cautious = not at_sample[0] and stored.margin < fresh.margin
+        if is_cautious and release != __version__:
+            return True
+        may_differ = not at_sample[1] or is_cautious
     floor = _FITTED_FIGURES["segment_margins"]
     return may_differ and _is_close(stored.margin, fresh.margin, floor)
 
