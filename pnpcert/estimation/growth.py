@@ -164,7 +164,7 @@ def grown(
     """`model`, then each larger one that is significantly better than the one before."""
     while True:
         yield model
-        if is_exact(model) or _leaves_only_roughness(model):
+        if is_exact(model):
             return
         trial = weighed_by_scatter(model) if reweigh else model
         weights = trial.weights
@@ -178,14 +178,6 @@ def grown(
         else:
             return
         model = settled(trial.with_weights(weights), constrain) if attempt else trial
-
-
-def _leaves_only_roughness(model: Rational) -> bool:
-    """Whether all is met exactly but for rough stretches, which more poles would only chase."""
-    if usual_noise(model) > thresholds.EXACT:
-        return False
-    is_missed, is_rough = model.miss > thresholds.NEGLIGIBLE_ERROR, roughness(model) > 0
-    return bool(is_missed.any() and is_rough[is_missed].all())
 
 
 def _evened(model: Rational) -> Rational:

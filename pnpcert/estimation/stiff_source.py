@@ -245,7 +245,9 @@ def _pole_beyond(fit: ScanFit) -> complex | None:
     above = (free.poles.imag > free.hz[-1]) & (free.poles.real > 0) & poles.is_sharp(free.poles)
     if not above.any() or not growth.is_better(free, fit.stable_model):
         return None
-    if growth.local_noise(free)[-1] > thresholds.CLEAN_ERROR:
+    # Stable resonances above the scan are often fitted by an unstable one, but hardly any better.
+    own, stable = (growth.local_noise(each)[-1] for each in (free, fit.stable_model))
+    if own > thresholds.CLEAN_ERROR or not (fit.needed[-1] or stable > thresholds.CLEAN * own):
         return None
     return _large_resonance(fit, above & poles.has_known_side(free))
 
