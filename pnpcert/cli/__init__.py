@@ -1,7 +1,9 @@
 """The command line. Each command is a module of its own, imported only when it runs."""
 
+import atexit
 import contextlib
 import errno
+import gc
 import importlib
 import os
 import sys
@@ -66,6 +68,11 @@ def cli() -> None:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit code. Nothing that goes wrong may look like a verdict."""
+    if arguments is None:
+        # The process is ours. Most of its objects come from imports, and collecting among those,
+        # now and at exit, is a tenth of a short run.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     try:
         # Not `cli.main`, which turns an interrupt or a closed pipe into exit code 1.
         with cli.make_context(

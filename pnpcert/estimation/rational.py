@@ -122,7 +122,8 @@ class Rational:
         return self.cost / (self._misfit.size * self.free_share)
 
     def _unexplained(self, rows: Array) -> Array:
-        return rows - (rows @ self._q) @ self._q.T
+        explained = (rows @ self._q) @ self._q.T
+        return np.subtract(rows, explained, out=explained)  # a second large array is slow to get
 
     def _pole_slopes(self, curves: Array) -> Array:
         """(order, everything): how the misfit changes with each residue of 1 + sum r / (s - p)."""
