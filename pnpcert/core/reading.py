@@ -19,12 +19,6 @@ ORIGINS: dict[Origin, str] = {
 }
 
 
-VOUCHING_FORMATS = ("ztool",)
-"""Their scanners cut each subsystem off behind ideal sources, and let it settle before a scan."""
-SETTLED_ON = "settled_on"
-"""The statement, and the convention, of a scan whose runs showed that it is stable alone."""
-
-
 class ReadOptions(
     msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True, forbid_unknown_fields=True
 ):
@@ -134,7 +128,6 @@ def phrase(name: str, value: str | float) -> str:
         "unit": "unit {}",
         "frequency_unit": "frequency in {}",
         "phase_unit": "phase in {}",
-        SETTLED_ON: "seen to settle on a {}",
         "rating_mva": "rating {} MVA",
         "voltage_kv": "voltage {} kV",
     }

@@ -15,6 +15,7 @@ _HEADLINES = {
     "fail": "The unit did not settle, so no scan was made.",
     "inconclusive": "The scan is in doubt, and no check of it will pass.",
 }
+_SETTLED = "it settled on a stiff source, and the file declares that"
 _TIMINGS = {
     "held": "it holds each voltage for a step",
     "interpolated": "it interpolates from the last voltage",
@@ -97,7 +98,7 @@ def _facts(point: Point) -> Facts:
             ("Exports", exports),
             ("Band", f"{as_text.hertz([(hz[0], hz[-1])])}, {as_text.count(len(hz), 'sample')}"),
             ("Error", errors),
-            ("Alone", "it settled on a stiff source" if scan.stable_alone else "not shown"),
+            ("Alone", _SETTLED if scan.stable_alone else "not shown"),
             ("Simulated", stepped),
         )
     )

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from pnpcert.certification.diagnostics import ScanSummary
 from pnpcert.core import as_text
-from pnpcert.core.reading import ORIGINS, VOUCHING_FORMATS, Reading, phrase
+from pnpcert.core.reading import ORIGINS, Reading, phrase
 from pnpcert.core.spectrum import Device
 from pnpcert.report.blocks import Block, Facts, Heading, Paragraph, Table, present
 from pnpcert.report.facts import alone_text, conventions_text
@@ -80,7 +80,7 @@ def _of_the_new_file(merged: Device) -> Iterator[str]:
             "Only some points are known to have settled on a stiff source, so the file says that "
             "of none. If all did, convert again with --stable-alone."
         )
-    elif "scanner" in grounds and merged.reading and merged.reading.format in VOUCHING_FORMATS:
+    elif "scanner" in grounds:
         yield (
             "The scanner's method shows that the unit settled on a stiff source. The new file can "
             "only declare that, so keep the original for an operator who refuses declarations."

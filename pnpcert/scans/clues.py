@@ -12,7 +12,7 @@ from pnpcert.core import reading_findings as found
 from pnpcert.core.errors import PnpcertError, located
 from pnpcert.core.findings import Finding
 from pnpcert.core.matrices import Array
-from pnpcert.core.reading import SETTLED_ON, Convention, Origin, ReadOptions, phrase
+from pnpcert.core.reading import Convention, Origin, ReadOptions, phrase
 from pnpcert.core.spectrum import Settled
 
 REFERENCE: dict[str, Any] = {"q_axis": "leading", "current": "in", "frame_angle_deg": 0.0}
@@ -159,9 +159,6 @@ class Clues:
                 )
             return None
         if as_scanned and self._known.get("stable_alone"):
-            return "scanner"
-        if as_scanned and (source := self.stated(SETTLED_ON)):
-            self.record(SETTLED_ON, source, "file")
             return "scanner"
         if True in said and (self.options.refuse_declarations or self.sidecar.refuse_declarations):
             self.note(found.DeclarationRefused())

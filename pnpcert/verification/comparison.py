@@ -21,7 +21,6 @@ from pnpcert.certification.certificate import (
 from pnpcert.certification.margin_curve import defines_strength
 from pnpcert.core.bands import union
 from pnpcert.core.findings import outcome
-from pnpcert.core.reading import SETTLED_ON, VOUCHING_FORMATS
 from pnpcert.core.spectrum import Device, Spectrum
 from pnpcert.core.standard import Standard, stretches
 from pnpcert.verification import first_release
@@ -252,8 +251,8 @@ def _of_grounds(result: DeviceResult) -> Iterator[str]:
     possible = {
         "eigenvalues": True,
         "declared": not options.refuse_declarations,
-        "scanner": result.scan_format in (None, *VOUCHING_FORMATS)
-        or SETTLED_ON in result.conventions,
+        # Z-tool settles each unit on ideal sources. So does `scan`, whose result has no file yet.
+        "scanner": result.scan_format in ("ztool", None),
         "shape": not is_declared,
     }
     if not all(

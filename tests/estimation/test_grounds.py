@@ -83,6 +83,15 @@ def test_a_file_can_declare_it_and_an_operator_can_refuse_that(run, files, place
     assert "all that is missing" not in refused.out
 
 
+@pytest.mark.parametrize("said", ["stable_alone: scanner", "settled_on: stiff source"])
+def test_no_line_in_a_native_file_gives_it_the_ground_of_a_scanner(run, files, said):
+    Path("edited.csv").write_text(f"# {said}\n" + Path("unit.csv").read_text())
+    assert run("check", "edited.csv", *M).code in (2, 3)
+    write(device(replace(drifting(), stable_alone="scanner")), "written.csv")
+    assert read_scan("written.csv").points[0].stable_alone == "declared"
+    assert run("check", "written.csv", *M, "--refuse-declarations").code == 3
+
+
 def test_a_declaration_that_is_also_denied_is_an_error(run, files):
     Path("unit.csv.pnpcert.json").write_text('{"stable_alone": false}')
     with pytest.raises(PnpcertError, match="both declared and denied"):

@@ -216,15 +216,15 @@ def planned(tmp_path_factory):
 
 
 @pytest.mark.parametrize("output", ["unit.h5", "unit.csv"])
-def test_a_scan_is_stored_with_its_ground_and_gets_a_certificate(run, planned, output):
+def test_a_stored_scan_declares_that_it_settled_and_gets_a_certificate(run, planned, output):
     made = run("scan", *planned, "-o", output, "--json", "-")
     assert made.code == 0 and made.json["current"] == "in" and "taken as counted into" in made.err
     (point,) = pnpcert.read_scan(output).points
-    assert (
-        point.stable_alone == "scanner" and point.error.tolist() == made.json["points"][0]["error"]
-    )
-    checked = run("check", output, "--m", FOLLOWERS, "--refuse-declarations", "--json", "c.json")
-    assert checked.code == 0 and run("verify", "c.json", "--m", FOLLOWERS).code == 0
+    assert point.stable_alone == "declared"
+    assert point.error.tolist() == made.json["points"][0]["error"]
+    assert run("check", output, "--m", FOLLOWERS, "--json", "c.json").code == 0
+    assert run("verify", "c.json", "--m", FOLLOWERS).code == 0
+    assert run("verify", "c.json", "--m", FOLLOWERS, "--refuse-declarations").code == 1
 
 
 def test_a_doubt_exits_3_and_goes_with_the_scan_wherever_it_is_converted(run, planned):
@@ -267,7 +267,7 @@ def test_a_rescan_joins_a_scan_whose_power_was_measured_a_little_differently(run
         pnpcert.write(scan_records(bench.runs()).device, f"{name}.h5")
     assert run("convert", "a.h5", "b.h5", "--rescan", "-o", "both.h5").code == 0
     (point,) = pnpcert.read_scan("both.h5").points
-    assert len(point.frequency_hz) == 2 * len(HZ) and point.stable_alone == "scanner"
+    assert len(point.frequency_hz) == 2 * len(HZ) and point.stable_alone == "declared"
 
 
 @pytest.mark.skipif(not shutil.which("ngspice"), reason="needs ngspice")

@@ -12,7 +12,6 @@ from pnpcert.core import files, limits
 from pnpcert.core.as_text import csv_cell
 from pnpcert.core.errors import PnpcertError, located
 from pnpcert.core.matrices import Array
-from pnpcert.core.reading import SETTLED_ON, VOUCHING_FORMATS
 from pnpcert.core.reading_findings import MadeInDoubt
 from pnpcert.core.spectrum import Device, Spectrum
 from pnpcert.scans.clues import REFERENCE, Clues, RawPoint
@@ -139,12 +138,9 @@ def scan_bytes(device: Device, path: files.PathLike) -> bytes:
     facts |= {key: float(value) for key, value in rating.items() if value is not None}
     if device.name != Path(path).stem:
         facts["name"] = device.name
+    # Anyone can write a native file, so whatever the ground was, it can only be declared in one.
     if all(point.stable_alone for point in device.points):
         facts["stable_alone"] = "true"
-    # Another tool's scanner vouches only through that tool's own file.
-    is_foreign = device.reading and device.reading.format in VOUCHING_FORMATS
-    if not is_foreign and all(point.stable_alone == "scanner" for point in device.points):
-        facts[SETTLED_ON] = statements.STIFF_SOURCE
     findings = device.reading.findings if device.reading else []
     if doubts := {code for f in findings if isinstance(f, MadeInDoubt) for code in f.codes}:
         facts["doubts"] = " ".join(sorted(doubts))

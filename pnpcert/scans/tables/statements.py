@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterator
 
 from pnpcert.core.errors import PnpcertError
-from pnpcert.core.reading import SETTLED_ON
 from pnpcert.core.reading_findings import MadeInDoubt
 from pnpcert.scans import conventions
 from pnpcert.scans.clues import Clues
@@ -14,9 +13,8 @@ SETPOINTS = ("p_pu", "q_pu", "v_pu")
 RATING = ("rating_mva", "voltage_kv")
 CONVENTIONS = (
     "unit", "frequency_unit", "frequency_frame", "frame", "quantity", "q_axis", "current",
-    "frame_angle_deg", "axis_order", "stable_alone", SETTLED_ON, "doubts", *RATING,
+    "frame_angle_deg", "axis_order", "stable_alone", "doubts", *RATING,
 )  # fmt: skip
-STIFF_SOURCE = "stiff source"
 STATIONARY = "this scan is in the stationary frame (abc or alpha-beta): export it in the dq frame"
 
 # Only its case tells MHz from mHz. The others are how MATLAB's frd names its units.
@@ -40,7 +38,6 @@ _KEYS = {
     "version": r"version",
     "assumed": r"assumed",
     "stable_alone": r"stablealone",
-    SETTLED_ON: r"settledon",
     "doubts": r"doubts",
     **{name: name.replace("_", "") for name in SETPOINTS},
 }
@@ -141,8 +138,6 @@ def absorb(key: str | None, value: object, clues: Clues, setpoint: dict[str, flo
         if text.lower() not in _SETTLED:
             raise PnpcertError(f"stable_alone is stated as {text!r:.40}: write true or false")
         clues.state(key, _SETTLED[text.lower()])
-    elif key == SETTLED_ON and text == STIFF_SOURCE:
-        clues.state(key, text)
     elif key == "doubts" and (codes := re.findall(r"[a-z][a-z-]{2,40}", text)):
         clues.note(MadeInDoubt(tuple(codes[:8])))
     elif key == "time_unit":
