@@ -97,7 +97,3 @@ def main():
         public()
         faults = list(fuzzing.psse_faults(Path(folder), range(FUZZED)))
         print(f"\n{len(faults)} of {FUZZED:,} damaged RAW and RAWX files give a traceback or hang.")
-
-
-if __name__ == "__main__":
-    main()

@@ -1,10 +1,5 @@
-"""Standards with classes: soundness, reach, other people's scans, speed and memory.
+"""Standards with classes: soundness, reach, other people's scans, speed and memory."""
 
-`python -m benchmarks.classes [sound] [share] [reach] [shipped] [speed]`; all by default.
-"""
-
-import sys
-import tempfile
 from collections import Counter
 from itertools import islice
 from pathlib import Path
@@ -122,16 +117,4 @@ def speed(folder: Path) -> None:
     )
 
 
-PARTS = {part.__name__: part for part in (sound, share, reach, shipped, speed)}
-
-
-def main(*names: str) -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        for name in names or PARTS:
-            PARTS[name](Path(folder))
-
-
-if __name__ == "__main__":
-    if unknown := set(sys.argv[1:]) - PARTS.keys():
-        sys.exit(f"no part {unknown.pop()!r}: choose from {', '.join(PARTS)}")
-    main(*sys.argv[1:])
+PARTS = (sound, share, reach, shipped, speed)

@@ -1,4 +1,4 @@
-"""The exact verdict on one network: against eigenvalues, on real cases, and its speed."""
+"""The count of modes in one network: against eigenvalues, on real cases, and its speed."""
 
 import json
 import os
@@ -136,7 +136,3 @@ def main():
         speed(folder)
         reading()
         against_eigenvalues(folder)
-
-
-if __name__ == "__main__":
-    main()

@@ -1,9 +1,5 @@
-"""Both grid verdicts on random case files with slips, against eigenvalues at all frequencies.
+"""Both grid verdicts on random case files with slips, against eigenvalues at all frequencies."""
 
-`python -m benchmarks.slips [CASES FOR EACH SLIP]`
-"""
-
-import sys
 import tempfile
 from collections import Counter
 
@@ -37,7 +33,3 @@ def main(count: int = 50) -> None:
         print(f"Missed by {each.command}, {each.slip}: {np.round(each.trial.growing, 2)} /s")
     for (slip, command, code), times in sorted(shy.items()):
         print(f"Stable, but stopped: {slip}, {command}, {code}, {times} times")
-
-
-if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))

@@ -44,7 +44,3 @@ def main() -> None:
     for title, options in (("R/X 0.01-0.3, 2-1000 Hz", TRANSMISSION), ("the defaults", {})):
         lowest = synthesize(types, min_scr=1, **options).certificate.synthesis.lowest_scr
         print(f"\nThe lowest ratio for these two types, with {title}: {lowest}")
-
-
-if __name__ == "__main__":
-    main()
