@@ -153,6 +153,7 @@ class Witness(Record, frozen=True, kw_only=True):
     x: float
     hz: float
     scr: float | None
+    """1/|Z| of the line, per unit of the device's rating."""
     point: str
 
 

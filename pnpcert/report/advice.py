@@ -1,5 +1,6 @@
 """The layout of the advice on a failing device."""
 
+import math
 from collections.abc import Iterator, Mapping
 from functools import partial
 
@@ -39,16 +40,17 @@ def advice_layout(
     title, findings = f"Advice on {advice.name}", _findings(advice)
     byline = f"pnpcert {__version__}, under the standard “{standard.name}”. This is no certificate."
     margin = "" if advice.margin is None else f": margin {advice.margin:.3g}"
-    verdict = Banner(advice.verdict, "".join(findings[:1]))
-    blocks: list[Block] = [
-        Only(PAGE, [Title(title, byline, tab=title), verdict, Bullets("", findings[1:])]),
-        Only(TERMINAL, [Banner(advice.verdict, advice.name + margin)]),
+    remedies = _remedies(advice)
+    would_pass: list[Block] = [Heading("Would pass", on_page="What would pass"), Facts(remedies)]
+    return [
+        Title(title, byline, tab=title),
+        Banner(advice.verdict, advice.name + margin),
+        *(would_pass if remedies else []),
+        Only(PAGE, [Bullets("Findings", findings)]),
         Only(PAGE, partial(_pictures, advice, devices, standard, scan_error)),
         *_lines(advice),
+        Only(TERMINAL, [Bullets("Findings", findings)]),
     ]
-    if remedies := _remedies(advice):
-        blocks += [Heading("Would pass", on_page="What would pass"), Facts(remedies)]
-    return [*blocks, Only(TERMINAL, [Bullets("Findings", findings)])]
 
 
 def _pictures(
@@ -84,11 +86,13 @@ def _lines(advice: Advice) -> Iterator[Block]:
     """A title and a table for each kind of line on which the device is, or may be, unstable."""
 
     def row(line: Witness) -> list[str]:
-        scr = ratio_text(line.scr) if line.scr else "needs --rating, --voltage"
+        # A witness has 1/|Z|. Every other ratio that is printed is 1/X.
+        ratio = line.scr and line.scr * math.hypot(1, line.rx)
+        scr = ratio_text(ratio) if ratio else "needs --rating, --voltage"
         x = as_text.number(line.x) if line in advice.witnesses else f"about {line.x:.2g}"
         return [f"{line.rx:g}", x, f"{line.hz:.3g}" if line.hz else "slow", scr, line.point]
 
-    header = ["R/X", f"X ({advice.x_unit})", "Hz", "Short-circuit ratio", "Operating point"]
+    header = ["R/X", f"X ({advice.x_unit})", "Hz", "Short-circuit ratio, 1/X", "Operating point"]
     kinds = (
         ("Starts to oscillate", advice.witnesses),
         ("Drifts off, more slowly than the scan shows,", advice.slow_limits),

@@ -114,11 +114,12 @@ def certificate_layout(
     outcome = record.message if record else facts.tally(gate.verdict for gate in job.gates)
     more = ". --verbose adds the margins, and all that is assumed." * (is_assuming and not record)
     assumed = Bullets("Assumptions", certificate.assumptions)
+    has_multipliers = certificate.standard and not layout.is_lone_error
     return [
         Only(PAGE, layout.front_pages),
         Only(SUMMARY, layout.ci_summary),
-        Only(TERMINAL | PAGE, layout.devices),
-        Only(TERMINAL | PAGE if certificate.standard else TERMINAL, layout.scope),
+        Only(TERMINAL if layout.is_lone_error else TERMINAL | PAGE, layout.devices),
+        Only(TERMINAL | PAGE if has_multipliers else TERMINAL, layout.scope),
         Only(VERBOSE | SUMMARY if is_assuming else SUMMARY, [assumed]),
         Gap(),
         Only(BRIEF, [Banner(job.verdict, outcome + more)]),
@@ -133,6 +134,8 @@ class _Layout:
         self.certificate, self.job, self.sources = certificate, job, sources
         self.gates, self.standard, record = job.gates, certificate.standard, certificate.synthesis
         self.is_lone = self.standard is not None and len(self.gates) == 1
+        self.is_lone_error = self.is_lone and certificate.verdict == "error"
+        """Nothing was judged, so a page has only the cause."""
         self.search = synthesis_facts(record) if record else []
 
     def main_facts(self, gate: Gate) -> list[Fact]:
@@ -159,7 +162,7 @@ class _Layout:
     def device(self, k: int) -> Iterator[Block]:
         gate, result = self.gates[k], self.gates[k].result
         title, headline = facts.device_title(result), facts.headline(result, self.standard)
-        opening: list[Block] = [Gap(), Banner(gate.verdict, title)]
+        opening: list[Block] = [Gap(), Banner(_word(gate.verdict, result.verdict), title)]
         if headline and gate.verdict == "pass":
             opening[1:] = [Banner("pass", headline, joint=": "), Facts([("Device", title)])]
         yield Only(TERMINAL, opening)
@@ -169,7 +172,8 @@ class _Layout:
 
     def details(self, k: int) -> Iterator[Block]:
         gate, result = self.gates[k], self.gates[k].result
-        verdict = gate.verdict if self.standard or result.verdict == "fail" else ""
+        is_judged = self.standard or result.verdict == "fail"
+        verdict = _word(gate.verdict, result.verdict) if is_judged else ""
         foremost: list[Block] = [
             Only(PAGE, [Heading(result.name, is_minor=True, verdict=verdict)]),
             Facts(self.main_facts(gate)),
@@ -245,6 +249,8 @@ class _Layout:
         yield Group(list(first), id="summary", printed="alone")
         if findings[count:]:
             yield from (Heading("More findings"), Facts(findings[count:]))
+        if self.is_lone_error:
+            return
         if assumptions := self.certificate.assumptions:
             yield Bullets("What it assumes", assumptions + sentences(self.job.findings))
             yield aside(_METHOD)
@@ -258,7 +264,7 @@ class _Layout:
             yield aside("The spectra are left out of this report.")
         elif len(self.pictures.of_device) > _FULLY_DRAWN:
             yield aside(
-                f"The {_FULLY_DRAWN} gravest devices have every figure. Check any other alone for "
+                f"The {_FULLY_DRAWN} worst devices have every figure. Check any other alone for "
                 "all of its own."
             )
 
@@ -282,9 +288,8 @@ class _Layout:
     def first_page(
         self, findings: list[Fact], subject: list[Fact], has_more: bool
     ) -> Iterator[Block]:
-        certificate, standard, verdict = self.certificate, self.standard, str(self.job.verdict)
-        if verdict == "fail" and certificate.verdict == "pass":
-            verdict = "gate missed"
+        certificate, standard = self.certificate, self.standard
+        verdict = _word(self.job.verdict, certificate.verdict)
         title, foremost = _title(certificate), sorted(self.gravest_first[:_FOREMOST])
         byline = f"pnpcert {certificate.tool.version}, {certificate.created}"
         yield Title(title, byline, tab=f"{verdict.upper()}: {title}")
@@ -296,13 +301,14 @@ class _Layout:
         elif standard:
             yield self.device_table(foremost, is_short=True)
         if len(self.gates) > _FOREMOST:
-            named = f"the {_FOREMOST} gravest of {len(self.gates)} devices"
+            named = f"the {_FOREMOST} worst of {len(self.gates)} devices"
             yield aside(f"This page names {named}. All are listed below.")
         if any(gate.result.identity for gate in self.gates):
             yield aside(facts.OWN_STATEMENT)
         yield from self.pictures.leading
         yield _hashes([standard, *(self.gates[k].result for k in foremost)])
-        yield aside(_HOW_TO_RECHECK if standard else _HOW_TO_PROVE)
+        if not self.is_lone_error:
+            yield aside(_HOW_TO_RECHECK if standard else _HOW_TO_PROVE)
 
     @cached_property
     def pictures(self) -> _Pictures:
@@ -399,6 +405,11 @@ def _conflicts(sources: Sources, drawn: Sequence[int], record: SynthesisRecord) 
 
 def _rows(line: Fact) -> int:
     return math.ceil(len(line[1]) / _ROW_LENGTH)
+
+
+def _word(of_the_job: str, of_the_standard: str) -> str:
+    """What heads a result. One that meets the standard is never headed as a fail."""
+    return "gate missed" if (of_the_job, of_the_standard) == ("fail", "pass") else of_the_job
 
 
 def _title(certificate: Certificate) -> str:
@@ -505,9 +516,7 @@ def _multiplier_table(standard: Standard) -> Table:
 
 def _floor_tables(standard: Standard) -> Iterator[Block]:
     for each in standard.classes:
-        rows = [
-            [as_text.hertz([step[:2]]), *(f"{x:.3g}" for x in step[2:])] for step in each.floors
-        ]
+        rows = [[as_text.hertz([x[:2]]), *map(facts.floor_text, x[2:])] for x in each.floors]
         yield Heading(f"Floors of the class {each.name}, per unit", is_minor=True)
         yield Table([["Step", "Positive", "Negative"], *rows], style="small", columns=2)
 

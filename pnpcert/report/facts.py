@@ -56,6 +56,11 @@ def decimal(value: float) -> str:
     return np.format_float_positional(value, trim="-")
 
 
+def floor_text(value: float) -> str:
+    """A floor or a strength. One that is zero but for the solver's error says so."""
+    return "about 0" if 0 < abs(value) < 1e-6 else f"{value:.3g}"
+
+
 def ratio_text(required_scr: float, min_scr: float | None = None) -> str:
     """Rounded up, with as many digits as keep it within the limit of a standard that it meets."""
     within = min_scr is not None and required_scr <= min_scr

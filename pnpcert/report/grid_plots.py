@@ -62,12 +62,11 @@ def eigenloci_plot(loci: "Loci", direct: "Nyquist") -> bytes:
         plane.set(xlim=(-1 - view, -1 + view), ylim=(-view, view), aspect="equal")
         plane.set(title="Eigenloci, around -1", xlabel="Real", ylabel="Imaginary")
         drawn.colorbar(dots, ax=plane, shrink=0.8, format="%g").ax.set_title("Hz")
-        distance.semilogx(loci.hz, np.fmin.reduce(np.abs(1 + loci.values), axis=1), color=BLUE)
+        distance.loglog(loci.hz, np.fmin.reduce(np.abs(1 + loci.values), axis=1), color=BLUE)
         for mode in direct.modes:
             colour = RED if mode.growth_per_s > 0 else GREY
             distance.axvline(mode.hz, color=colour, linewidth=0.7, linestyle=":")
         distance.set(title="Least distance from -1", xlabel="Frequency (Hz)", xlim=direct.band_hz)
-        distance.set_ylim(bottom=0)
         distance.xaxis.set_major_formatter("{x:g}")
         return rendered(drawn)
 

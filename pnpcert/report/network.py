@@ -254,7 +254,7 @@ def _operating_points(result: "NetworkResult") -> Iterator[Block]:
 
 
 def judged_text(frequencies: Frequencies, is_certified: bool = False) -> str:
-    """Which frequencies were certified, which were counted, and which nobody judged."""
+    """Which frequencies have the strength, which were counted, and which nobody judged."""
     unjudged = [
         "at any frequency" if not lo and hi is None
         else f"above {as_text.number(lo)} Hz" if hi is None
@@ -262,8 +262,9 @@ def judged_text(frequencies: Frequencies, is_certified: bool = False) -> str:
         else f"below {as_text.number(hi)} Hz"
         for lo, hi in frequencies.not_judged_hz
     ]  # fmt: skip
-    holds = "Certified" if is_certified else "Strength suffices"
-    done = ((holds, frequencies.certified_hz), ("Modes were counted", frequencies.counted_hz))
+    # A certificate's headline has named its band already.
+    suffices = [] if is_certified else frequencies.certified_hz
+    done = (("Strength suffices", suffices), ("Modes were counted", frequencies.counted_hz))
     said = [f"{how} on {as_text.hertz(bands, 4)}." for how, bands in done if bands]
     return " ".join([*said, f"Not judged {' or '.join(unjudged[:4])}."])
 

@@ -3,7 +3,7 @@
 import csv
 import io
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 
 from msgspec.structs import replace
@@ -18,10 +18,18 @@ from pnpcert.grid.findings import (
     NotCounted,
     OutageFallsShort,
 )
-from pnpcert.grid.strength.result import Cure, GridStrength, Outage, Taker, TypeRecord
+from pnpcert.grid.strength.result import (
+    Cure,
+    GridStrength,
+    Outage,
+    SegmentHeadroom,
+    Taker,
+    TypeRecord,
+)
 from pnpcert.report import facts
 from pnpcert.report.blocks import (
     PAGE,
+    TERMINAL,
     Banner,
     Block,
     Bullets,
@@ -48,6 +56,7 @@ from pnpcert.report.sentences import sentences
 from pnpcert.version import __version__
 
 _MOSTLY = 0.5
+_SEGMENTS_LISTED = 12
 _BUSES_NAMED, _BUSES_TABLED, _ADDITIONS_NAMED, _BARS = 5, 10, 10, 20
 _OF_STRENGTH = (
     "Lines and grid formers give strength, in units of short-circuit ratio. Grid followers and "
@@ -67,7 +76,7 @@ def strength_layout(result: GridStrength) -> list[Block]:
         Facts(_summary(result)),
         Heading("Margin by segment", on_page="Margin against frequency"),
         Only(PAGE, lambda: [Paragraph(_OF_STRENGTH), _margin_picture(result)]),
-        _segment_table(result),
+        *_segment_table(result),
     ]
     if result.weak_buses:
         blocks += [Heading("Weakest buses"), Only(PAGE, lambda: [_weight_picture(result)])]
@@ -166,12 +175,12 @@ def _summary(result: GridStrength) -> list[Fact]:
     elif result.margin is not None:
         factor = margin_text(result.margin)
         lines.append(("Margin", f"all that takes strength could be {factor} times as large"))
-    for margin, how in (
-        (result.margin_without_loads, "with no help from the loads"),
-        (result.margin_with_left_out, "with the plant that has no type at its worst"),
+    for label, margin, how in (
+        ("Loads", result.margin_without_loads, "with no help from them"),
+        ("Left out", result.margin_with_left_out, "with the plant that has no type at its worst"),
     ):
         if margin_text(margin) != margin_text(result.margin):
-            lines.append(("Margin", f"{margin_text(margin)} {how}"))
+            lines.append((label, f"the margin is {margin_text(margin)} {how}"))
     if result.rests_on_added_resistance:
         caution = "this rests on the resistance given to branches with R = 0: enter their true R"
         lines.append(("Caution", caution))
@@ -264,14 +273,34 @@ def _capacity_picture(result: GridStrength) -> Iterator[Picture]:
 # --- Tables ---
 
 
-def _segment_table(result: GridStrength) -> Table:
-    rows = [["Segment, Hz", "Margin", "Weakest bus", ""]]
-    for each in result.segments:
-        margin = "not known" if each.verdict == "inconclusive" else margin_text(each.margin)
-        remark = "falls short" if each.verdict == "not certified" else ""
-        band = as_text.interval((each.from_hz, each.to_hz))
-        rows.append([band, margin, each.weakest_bus or "", remark])
-    return Table(rows)
+def _segment_table(result: GridStrength) -> Iterator[Block]:
+    """Of many segments, a terminal shows only the tightest."""
+
+    def table(segments: Iterable[SegmentHeadroom]) -> Table:
+        rows = [["Segment, Hz", "Margin", "Weakest bus", ""]]
+        for each in segments:
+            margin = "not known" if each.verdict == "inconclusive" else margin_text(each.margin)
+            remark = "falls short" if each.verdict == "not certified" else ""
+            band = as_text.interval((each.from_hz, each.to_hz))
+            rows.append([band, margin, each.weakest_bus or "", remark])
+        return _by_segment(rows)
+
+    def tightness(each: SegmentHeadroom) -> tuple[bool, float]:
+        return each.verdict == "certified", math.inf if each.margin is None else each.margin
+
+    every = result.segments
+    tightest = sorted(every, key=tightness)[:_SEGMENTS_LISTED]
+    yield Only(PAGE, [table(every)])
+    yield Only(TERMINAL, [table(each for each in every if each in tightest)])
+    if len(tightest) < len(every):
+        rest = f"The {len(tightest)} tightest of {len(every)}. --report and --json have them all."
+        yield Only(TERMINAL, [aside(rest)])
+
+
+def _by_segment(rows: list[list[str]]) -> Table:
+    """A page sets a long and narrow one in two columns."""
+    is_folded = len(rows) > _SEGMENTS_LISTED + 1 and len(rows[0]) <= 4
+    return Table(rows, style="small", columns=2) if is_folded else Table(rows)
 
 
 def _bus_table(result: GridStrength) -> Table:
@@ -305,7 +334,7 @@ def _type_table(result: GridStrength) -> Table:
         role, least = str(each.status), "not known"
         if each.status == "usable":
             role = "former" if each.is_former else "follower"
-            least = f"{min(s.value or 0.0 for s in each.strength):.3g} {each.unit}"
+            least = f"{facts.floor_text(min(s.value or 0.0 for s in each.strength))} {each.unit}"
         mva = f"{each.rating_mva:,.6g}" if each.rating_mva else ""
         point = each.point or ("any point" if each.source == "class" else "every point")
         rows.append([each.name, each.source, point, role, f"{each.placements:,}", mva, least])
@@ -316,9 +345,9 @@ def _strength_table(result: GridStrength) -> Table:
     types = _all_types(result)
     rows = [["Segment, Hz", *(each.name + (", S" if each.unit == "S" else "") for each in types)]]
     for values in zip(*(each.strength for each in types), strict=True):
-        cells = ["not known" if each.value is None else f"{each.value:.3g}" for each in values]
+        cells = ["not known" if x.value is None else facts.floor_text(x.value) for x in values]
         rows.append([as_text.interval((values[0].from_hz, values[0].to_hz)), *cells])
-    return Table(rows)
+    return _by_segment(rows)
 
 
 def _by_capacity(result: GridStrength) -> list[tuple[str, float | None]]:

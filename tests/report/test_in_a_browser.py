@@ -49,7 +49,7 @@ def test_a_first_page_of_several_devices_stands_alone_too(run):
     ]
     run("check", *scans, "--m", THREE_SEGMENT, "--report", "r.html", "--no-spectrum")
     first, second, *_ = printed_pages()
-    assert "3 gravest of 4" in first and "To recheck it" in first and "What it assumes" in second
+    assert "3 worst of 4" in first and "To recheck it" in first and "What it assumes" in second
 
 
 def test_the_first_page_stands_alone_and_a_phone_needs_no_scrolling(run):

@@ -178,4 +178,4 @@ def test_many_devices_leave_the_gravest_on_the_first_page(run, tmp_path):
     scans = [*(f"absent{k}.h5" for k in range(5)), write_follower("f.h5", 2.0)]
     run("check", *scans, "--m", write_standard("s.json"), "--report", "r.html", "--no-spectrum")
     first, rest = Parsed(tmp_path / "r.html").text.split("What it assumes")
-    assert "3 gravest of 6" in first and "absent4" not in first and "absent4" in rest
+    assert "3 worst of 6" in first and "absent4" not in first and "absent4" in rest
