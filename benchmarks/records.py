@@ -8,7 +8,6 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 import pnpcert
 from benchmarks.speed import PNPCERT, process
@@ -64,12 +63,9 @@ def other_simulators() -> None:
         runs = [simulators.spice_run(f"source_{axis}.csv", f"{axis}.txt") for axis in "dq"]
         compared("ngspice", pnpcert.scan_records(runs), simulators.circuit_admittance)
     if find_spec("motulator") and outside.FOLDER.is_dir():
-        theirs = pnpcert.read_scan(outside.FOLDER / "motulator" / "psc_p50.mat").points[0]
-        between = CubicSpline(np.log(theirs.frequency_hz), theirs.admittance)
-        plan = pnpcert.tones(band=(4, 900), per_decade=8)
-        runs = [simulators.motulator_run(plan, axis, 0.2) for axis in (1, 1j)]
-        result = pnpcert.scan_records(runs, current="out")
-        compared("motulator", result, lambda hz: between(np.log(hz)))
+        for kind in ("psc", "gfl"):
+            trial = simulators.motulator_trial(kind, outside.FOLDER, band=(4, 900), per_decade=8)
+            compared(f"motulator, {kind}", *trial)
 
 
 def long_records(rate_hz: float) -> None:

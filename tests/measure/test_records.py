@@ -3,6 +3,7 @@
 import json
 import shutil
 from dataclasses import replace
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -281,3 +282,12 @@ def test_a_circuit_in_ngspice_gives_its_closed_form(run):
     (point,) = pnpcert.read_scan("rlc.h5").points
     error = relative(point.admittance, simulators.circuit_admittance(point.frequency_hz))
     assert len(error) == 8 and error.max() < 0.003 and point.stable_alone is None
+
+
+@pytest.mark.skipif(not find_spec("motulator"), reason="needs motulator, and so Python 3.12")
+@pytest.mark.parametrize("kind", ["psc", "gfl"])
+def test_a_converter_in_motulator_gives_the_scan_of_its_own_scanner(outside_scans, kind):
+    result, theirs = simulators.motulator_trial(kind, outside_scans, band=(4, 900), per_decade=4)
+    (point,) = result.device.points
+    assert result.verdict == "pass" and point.frequency_hz[-1] > 900
+    assert relative(point.admittance, theirs(point.frequency_hz)).max() < 0.003

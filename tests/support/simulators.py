@@ -4,7 +4,9 @@ import subprocess
 from pathlib import Path
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 
+import pnpcert
 from tests.support.runs import J, phases
 
 R, L, R_DAMPING, C, R_GRID, L_GRID = 2.0, 0.01, 5.0, 40e-6, 0.1, 1e-3
@@ -42,26 +44,43 @@ def spice_run(table, output):
     return output
 
 
-def motulator_run(plan, axis, settle_s):
-    """Power-synchronisation control at half of 12.5 kVA, with its current counted out."""
+def motulator_run(kind, plan, axis, settle_s):
+    """Its former ("psc") or follower ("gfl") at half of 12.5 kVA, with the current counted out."""
     from motulator.grid import control, model, utils
 
     base = utils.BaseValues.from_nominal(utils.NominalValues(U=400, I=18, f=50, P=12.5e3))
+    inductance, resistance = 0.15 * base.L, 0.01 * base.Z
 
-    class Source(model.ThreePhaseVoltageSource):
+    class Source(model.ThreePhaseSource):
         def generate_space_vector(self, t, turn):
             wave = np.cos(2 * np.pi * np.multiply.outer(t, plan.hz) + plan.phase_rad).sum(axis=-1)
             return base.u * (1 + axis * plan.amplitude * wave) * np.exp(1j * base.w * t)
 
-    ac_filter = model.ACFilter(utils.ACFilterPars(L_fc=0.15 * base.L))
     system = model.GridConverterSystem(
-        model.VoltageSourceConverter(u_dc=650), ac_filter, Source(base.w, base.u)
+        model.VoltageSourceConverter(u_dc=650),
+        model.LFilter(inductance, resistance),
+        Source(base.w, base.u),
     )
-    settings = control.PowerSynchronizationControlCfg(
-        base.u, base.w, 1.3 * base.i, R_a=0.2 * base.Z
-    )
-    controller = control.PowerSynchronizationControl(settings)
-    controller.ref.p_g, controller.ref.q_g, controller.ref.v_c = lambda t: 0.5 * base.p, 0, base.u
-    model.Simulation(system, controller).simulate(settle_s + 2 * plan.period_s, max_step=5e-5)
-    data = ac_filter.data
-    return data.t, phases(data.e_gs), phases(data.i_cs)
+    if kind == "psc":
+        tuning = control.PowerSynchronizationControllerCfg(
+            i_max=1.3 * base.i, R=resistance, R_a=0.2 * base.Z
+        )
+        unit = control.GridConverterControlSystem(control.PowerSynchronizationController(tuning))
+        unit.set_ac_voltage_ref(base.u)
+    else:
+        tuning = control.CurrentVectorControllerCfg(i_max=1.5 * base.i, L=inductance)
+        unit = control.GridConverterControlSystem(control.CurrentVectorController(tuning))
+        unit.set_reactive_power_ref(0)
+    unit.set_power_ref(0.5 * base.p)
+    simulation = model.Simulation(system, unit, show_progress=False)
+    data = simulation.simulate(settle_s + 2 * plan.period_s, N_eval=4).mdl
+    return data.t, phases(data.ac_source.e_g_ab), phases(data.ac_filter.i_c_ab)
+
+
+def motulator_trial(kind, folder, **tones):
+    """Our scan of that unit, and the admittance that motulator's own scanner found for it."""
+    theirs = pnpcert.read_scan(folder / "motulator" / f"{kind}_p50.mat").points[0]
+    between = CubicSpline(np.log(theirs.frequency_hz), theirs.admittance)
+    plan = pnpcert.tones(**tones)
+    runs = [motulator_run(kind, plan, axis, 0.2) for axis in (1, 1j)]
+    return pnpcert.scan_records(runs, current="out"), lambda hz: between(np.log(hz))
