@@ -67,7 +67,11 @@ def eigenloci_plot(loci: "Loci", direct: "Nyquist") -> bytes:
             colour = RED if mode.growth_per_s > 0 else GREY
             distance.axvline(mode.hz, color=colour, linewidth=0.7, linestyle=":")
         distance.set(title="Least distance from -1", xlabel="Frequency (Hz)", xlim=direct.band_hz)
-        distance.xaxis.set_major_formatter("{x:g}")
+        # At least a decade, so that the scale has a labelled mark.
+        distance.set_ylim(bottom=min(distance.get_ylim()[0], distance.get_ylim()[1] / 20))
+        for axis in (distance.xaxis, distance.yaxis):
+            axis.set_major_formatter("{x:g}")
+            axis.set_minor_formatter("")
         return rendered(drawn)
 
 

@@ -6,6 +6,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from pnpcert.core import as_text
+from pnpcert.core.bands import Band
 from pnpcert.core.findings import Finding
 from pnpcert.core.reading import ORIGINS, phrase
 from pnpcert.grid.findings import OF_THE_INPUT, Approximation, FarPoints, Frequencies, Scaled
@@ -99,7 +100,11 @@ def _of_the_input(result: "NetworkResult") -> list[Finding]:
 
 
 def _headline(result: "NetworkResult") -> str:
-    return f"{_summary(result)}. {judged_text(result.frequencies)}{waiver_text(result.waived)}"
+    direct, is_intact = result.nyquist, result.verdict == result.intact_verdict
+    has_count = result.verdict == "unstable" and direct.unstable_pairs
+    named = [direct.band_hz] if is_intact and (result.verdict == "stable" or has_count) else []
+    judged = judged_text(result.frequencies, named)
+    return f"{_summary(result)}. {judged}{waiver_text(result.waived)}"
 
 
 def _summary(result: "NetworkResult") -> str:
@@ -253,8 +258,11 @@ def _operating_points(result: "NetworkResult") -> Iterator[Block]:
         )
 
 
-def judged_text(frequencies: Frequencies, is_certified: bool = False) -> str:
-    """Which frequencies have the strength, which were counted, and which nobody judged."""
+def judged_text(frequencies: Frequencies, named: Sequence[Band]) -> str:
+    """Which frequencies have the strength, which were counted, and which nobody judged.
+
+    The bands that the verdict has `named` already are not said again.
+    """
     unjudged = [
         "at any frequency" if not lo and hi is None
         else f"above {as_text.number(lo)} Hz" if hi is None
@@ -262,10 +270,11 @@ def judged_text(frequencies: Frequencies, is_certified: bool = False) -> str:
         else f"below {as_text.number(hi)} Hz"
         for lo, hi in frequencies.not_judged_hz
     ]  # fmt: skip
-    # A certificate's headline has named its band already.
-    suffices = [] if is_certified else frequencies.certified_hz
-    done = (("Strength suffices", suffices), ("Modes were counted", frequencies.counted_hz))
-    said = [f"{how} on {as_text.hertz(bands, 4)}." for how, bands in done if bands]
+    done = (
+        ("Strength suffices", frequencies.certified_hz),
+        ("Modes were counted", frequencies.counted_hz),
+    )
+    said = [f"{how} on {as_text.hertz(x, 4)}." for how, x in done if x and list(x) != list(named)]
     return " ".join([*said, f"Not judged {' or '.join(unjudged[:4])}."])
 
 

@@ -133,7 +133,8 @@ def _takers_text(takers: Sequence[Taker]) -> str:
 
 def _headline(result: GridStrength) -> str:
     """What follows the verdict's word."""
-    said = f"{_outcome(result)} {judged_text(result.frequencies, result.verdict == 'certified')}"
+    named = result.frequencies.certified_hz if result.verdict == "certified" else []
+    said = f"{_outcome(result)} {judged_text(result.frequencies, named)}"
     if not all(each.certified for each in result.outages or []):
         said += f" {_outage_summary(result.outages or [])}"
     return said + waiver_text(result.waived)

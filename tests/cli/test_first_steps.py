@@ -1,5 +1,6 @@
 """What a new user meets first: the examples, percentages, and accepting a certificate."""
 
+import base64
 import json
 import re
 import shutil
@@ -113,7 +114,7 @@ def test_a_report_lists_every_frequency_to_scan_next(run):
 
 def test_a_missed_gate_is_not_headed_as_a_fail_of_the_standard(run):
     page = report(run, "droop.h5", STANDARD, "--min-margin", "50%")
-    assert re.search("<title>GATE MISSED", page)
+    assert re.search("<title>GATE MISSED", page) and "FAIL" not in re.sub('"data:.*?"', "", page)
 
 
 def test_check_and_advise_print_the_same_own_limit(run):
@@ -121,4 +122,31 @@ def test_check_and_advise_print_the_same_own_limit(run):
         run(x, SAMPLES / "gfl.h5", "--m", STANDARD).out for x in ("check", "advise")
     )
     ratio = re.search(r"ratio of about ([\d.]+),", checked)[1]
+    x, printed = map(float, re.search(r"^ +1 +(\S+) +\S+ +(\S+) ", advised, re.MULTILINE).groups())
+    assert 1 / x <= printed < 1.1 / x
     assert re.search(rf"^ +0\.02 +\S+ +\S+ +{re.escape(ratio)} ", advised, re.MULTILINE)
+
+
+@pytest.mark.parametrize("command", ["strength", "network"])
+def test_a_grid_report_names_its_band_once_and_has_plain_axes(run, command):
+    standard = ROOT / "specs" / "followers.json"
+    assert run(command, SAMPLES / "grid.json", "--m", standard, "--report", "r.html").code == 0
+    page = Path("r.html").read_text()
+    banner = re.search(r'<div class="verdict pass">.*?</div>', page)[0]
+    assert banner.count("-1000 Hz") == 1
+    figures = [base64.b64decode(each) for each in re.findall(r"svg\+xml;base64,([\w+/=]+)", page)]
+    assert figures and not any(b"mathdefault" in each for each in figures)
+
+
+def test_a_terminal_lists_the_tightest_of_many_segments(run, in_examples):
+    done = run("strength", "grid.json", "--m", "classes.json", "--json", "s.json")
+    segments = json.loads(Path("s.json").read_text())["segments"]
+    least, most = (pick(segments, key=lambda each: each["margin"]) for pick in (min, max))
+    assert f"tightest of {len(segments)}" in done.out
+    assert f"  {least['from_hz']:g}-{least['to_hz']:g} " in done.out
+    assert f"  {most['from_hz']:g}-{most['to_hz']:g} " not in done.out
+
+
+def test_a_report_of_an_error_has_the_cause_and_claims_nothing(run):
+    page = report(run, "absent.h5", STANDARD)
+    assert "no such file" in page and "What it assumes" not in page and "recheck" not in page
