@@ -18,7 +18,7 @@ README = ROOT / "README.md"
 IN_THE_EXAMPLES = [
     README,
     ROOT / "pnpcert/examples/README.md",
-    *(ROOT / "docs" / name for name in ("vendor.md", "operator.md")),
+    *(ROOT / "docs" / name for name in ("vendor.md", "scanning.md", "operator.md")),
 ]
 IN_THE_CLONE = [
     *sorted(set(ROOT.glob("docs/*.md")) - set(IN_THE_EXAMPLES)),

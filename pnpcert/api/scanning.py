@@ -26,7 +26,7 @@ from pnpcert.documents import load
 from pnpcert.measure import fmu, records, stepping
 from pnpcert.measure import tones as planning
 from pnpcert.measure.admittance import Measured, direction_checked, joined
-from pnpcert.measure.demodulation import demodulate
+from pnpcert.measure.demodulation import Run, demodulate
 from pnpcert.measure.findings import NotSettledError, Timing, TonesMoved
 from pnpcert.measure.results import Bases, Measurement, Point, RunSummary
 from pnpcert.measure.tones import Tones
@@ -131,7 +131,8 @@ def scan_records(
         raise PnpcertError("no record was given: name two or more runs")
     tones = tones.hz if isinstance(tones, Tones) else tones
     listed = None if tones is None else planning.frequencies(tones)
-    demodulated, summaries, findings, stated = [], [], [], set()
+    demodulated: list[Run] = []
+    summaries, findings, stated = [], [], set()
     for k, run in enumerate(given):
         place = os.fspath(run) if isinstance(run, str | os.PathLike) else f"run {k + 1}"
         try:
@@ -142,10 +143,15 @@ def scan_records(
                 else:
                     record = records.from_arrays(place, run, wiring)
                 (progress or silent)(f"Measuring {place}", (k + 0.6) / len(given))
-                demodulated.append(demodulate(record, listed))
+                measured_run = demodulate(record, listed)
+                bases = bases.at(measured_run.fundamental_hz) if not k else bases
         except NotSettledError as unsettled:
             return _result([], about(place, [unsettled.finding]), name, bases, current)
-        summaries.append(RunSummary.of(demodulated[-1], record.names))
+        # A wildcard may name one record by each of its files. Counted twice, it would halve
+        # the variance.
+        if not any(measured_run.repeats(each) for each in demodulated):
+            demodulated.append(measured_run)
+            summaries.append(RunSummary.of(measured_run, record.names))
         findings += record.findings
         stated.add(record.unit)
         del record  # before the next is read
@@ -302,7 +308,8 @@ class _Job:
             phases = stepping.Phases(
                 play, self.step_s, f0_hz, volts / self.scales[0], self.scales[3]
             )
-            bench = stepping.Bench(phases, volts, progress)
+            rated = self.bases.peak_amperes if self.bases.is_per_unit else None
+            bench = stepping.Bench(phases, volts, progress, rated)
             try:
                 made = stepping.scan(
                     bench, self.plan, self.ramp_s, self.settle_s, self.timing, self._still_open

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from pnpcert.certification import findings
-from pnpcert.certification.certificate import PointResult, Record
+from pnpcert.certification.certificate import PointResult, Record, SegmentValue
 from pnpcert.certification.figures import OwnLimit
 from pnpcert.certification.margin_curve import MarginCurve, sample_margins
 from pnpcert.certification.rescan import causes
@@ -18,7 +18,7 @@ from pnpcert.core.standard import Standard, stretches
 from pnpcert.criterion.margin import ROUNDING, nonpassive_bands
 from pnpcert.criterion.strength import against_floors
 from pnpcert.estimation import thresholds
-from pnpcert.estimation.character import ANGLE_BAND, unusual_peak
+from pnpcert.estimation.character import ANGLE_BAND, LEAST_PEAK_PU, unusual_peak
 from pnpcert.estimation.scan_fit import fit_of, left_out
 from pnpcert.estimation.slow_limit import slow_scr
 from pnpcert.estimation.spans import too_wide
@@ -115,10 +115,19 @@ def declared_error(points: list[StiffSource]) -> list[Finding]:
     return [findings.RestsOnDeclaredError(needed)] if needed else []
 
 
-def odd_rating(device: Device) -> list[Finding]:
-    """Strengths scale with the rating, and nothing else in a scan shows a wrong one."""
-    peak = unusual_peak(device)
-    return [] if peak is None else [findings.OddRating(peak)]
+def odd_rating(
+    device: Device, standard: Standard, strength: Sequence[SegmentValue]
+) -> list[Finding]:
+    """Strengths scale with the rating, and nothing else in a scan shows a wrong one.
+
+    Floors are in per unit, so any size could meet them wrongly. An allowed short-circuit ratio is
+    met wrongly only by a scan that is too small, and that takes strength somewhere.
+    """
+    if (peak := unusual_peak(device)) is None:
+        return []
+    takes = any((each.value or 0) < 0 for each in strength)
+    matters = standard.classes or (standard.min_scr and takes and peak < LEAST_PEAK_PU)
+    return [findings.RatingInDoubt(peak) if matters else findings.OddRating(peak)]
 
 
 def of_its_class(

@@ -158,6 +158,12 @@ class OddRating(Caution, frozen=True, tag="odd-rating"):
     peak_pu: float
 
 
+class RatingInDoubt(Doubt, frozen=True, tag="rating-in-doubt"):
+    """The admittance is not like a converter's on its own rating, and the verdict rests on that."""
+
+    peak_pu: float
+
+
 class OtherReading(Hint, frozen=True, tag="other-reading-passes"):
     """With these changes of convention, no sample would be violated."""
 

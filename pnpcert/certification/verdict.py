@@ -131,14 +131,15 @@ def judge(
         shrink_fit(point)
     forms = forms_grid(device, standard.f0_hz)
     found += diagnostics.of_its_class(device, standard, points, forms)
+    alone = [point.stiff_source for point in points]
+    has_strength = device.unit == "pu" and all(each.may_be_good for each in alone)
+    strength = figures.strengths(curves, standard) if has_strength else None
+    found += diagnostics.odd_rating(device, standard, strength) if strength else []
     verdict = outcome(found)
     least = min(points, key=_margin)
     worst = min(points, key=lambda point: (severity(point.verdict), _margin(point)))
     nonpassive = union([band for point in points for band in point.nonpassive_hz])
     not_held = [band for point in points for band in without(standard.band_hz, point.held_hz)]
-    alone = [point.stiff_source for point in points]
-    has_strength = device.unit == "pu" and all(each.may_be_good for each in alone)
-    strength = figures.strengths(curves, standard) if has_strength else None
     partial = any(each.doubt for each in alone) or not all(each.is_whole for each in curves)
     partial_scr = figures.partial_scr(curves) if partial and strength else None
     violations, f0_hz = union([band for p in points for band in p.violations_hz]), standard.f0_hz
@@ -152,7 +153,6 @@ def judge(
     found += diagnostics.slower_mode(
         device, standard, required, limit
     ) + diagnostics.declared_error(alone)
-    found += diagnostics.odd_rating(device) if strength else []
     found += convention_hints(device, standard) if violations else physics_hints(device, f0_hz)
     errors = [each.settling_scan_error for each in alone if not each.is_good]
     tightest = min(curves, key=lambda each: each.spare_error) if verdict == "pass" else None

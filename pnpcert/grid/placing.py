@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 import msgspec
 import numpy as np
 
-from pnpcert.certification.findings import OddRating
+from pnpcert.certification.findings import OddRating, RatingInDoubt
 from pnpcert.core.errors import PnpcertError
 from pnpcert.core.findings import Finding
 from pnpcert.core.reading import ReadOptions
@@ -264,7 +264,7 @@ def _unusual_peak(kind: DeviceType) -> float | None:
     if kind.certified is None or kind.certified.homotopy is None:
         return None
     if kind.certified.findings or kind.certified.forms_grid is not None:
-        odd = (each for each in kind.certified.findings if isinstance(each, OddRating))
+        odd = (x for x in kind.certified.findings if isinstance(x, OddRating | RatingInDoubt))
         return next((each.peak_pu for each in odd), None)
     # An earlier release stored no findings, but the reactance that is as large as the scan's top.
     size = 1 / kind.certified.homotopy.x

@@ -33,6 +33,9 @@ STIFF = 0.015
 
 # Stiffness is judged from at least so many tones, over this ratio of frequencies.
 _FEWEST_TONES, _NARROWEST = 6, 5.0
+# From this multiple of f0 up, the two sequences of a real unit have nearly one phase. No public
+# scan has a sample there at which they are so far apart, with one so active as a share of itself.
+_UNCONTROLLED, _APART_DEG, _ACTIVE = 3.0, 40.0, 0.3
 # No fit in double precision is held to be better than this.
 _LEAST_ERROR = 1e-6
 
@@ -92,9 +95,10 @@ def joined(runs: Sequence[Run], listed_hz: Array | None = None, is_stiff: bool =
         for name in ("hz", "y", "error", "condition", "spread_hz")
     )
     size = norm(y)
-    if not size.all():
+    if not size.all() or np.median(error / size) > 1:
         raise PnpcertError(
-            f"{_names(runs)}: the current does not answer the tones: check --channels"
+            f"{_names(runs)}: the current does not answer the tones, beyond its noise: check "
+            "--channels, or raise the amplitude"
         )
     between = norm(np.diff(y, axis=0)) / np.diff(hz)
     slope = np.maximum(size / hz, np.maximum(np.r_[0, between], np.r_[between, 0]))
@@ -113,15 +117,28 @@ def joined(runs: Sequence[Run], listed_hz: Array | None = None, is_stiff: bool =
 def direction_checked(point: Measured, f0_hz: float, current: Literal["in", "out"]) -> Measured:
     """The point, in doubt if it gives out power above f0, where a real unit's losses prevail.
 
-    A reversed scan is wrong by twice its size, and its error then says so to every later study.
+    A miswired scan is wrong by up to twice its size, and its error then says so to every study.
     """
     above = point.hz >= f0_hz
     y, error = point.y[above], point.error[above]
     is_active = greatest(hermitian(EYE, y)) < -error * norm(y) if above.any() else np.zeros(1)
-    if is_active.mean() <= 0.75 and not gives_out_power(f0_hz, point.hz, point.y):
+    doubt: Finding
+    if is_active.mean() > 0.75 or gives_out_power(f0_hz, point.hz, point.y):
+        doubt = found.CurrentReversed(current)
+    elif _is_shifted(point.y[(point.hz >= _UNCONTROLLED * f0_hz) & (point.error < _ACTIVE)]):
+        doubt = found.PhasesShifted()
+    else:
         return point
-    findings = [found.CurrentReversed(current), *point.findings]
-    return replace(point, error=point.error + 2, findings=findings)
+    return replace(point, error=point.error + 2, findings=[doubt, *point.findings])
+
+
+def _is_shifted(y: Array) -> bool:
+    """Currents that are turned by an angle turn the two sequences apart by twice that."""
+    common, crossed = (y[:, 0, 0] + y[:, 1, 1]) / 2, (y[:, 1, 0] - y[:, 0, 1]) / 2
+    positive, negative = both = np.array([common + 1j * crossed, common - 1j * crossed])
+    is_apart = np.abs(np.angle(positive * negative.conj(), deg=True)) > _APART_DEG
+    is_active = (both.real < -_ACTIVE * np.abs(both)).any(axis=0)
+    return len(y) > 1 and bool(np.mean(is_apart & is_active) > 0.5)
 
 
 def _names(runs: Sequence[Run]) -> str:

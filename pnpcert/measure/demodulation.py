@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.polynomial import Legendre
+from numpy.polynomial import legendre
 from scipy import fft
 from scipy.interpolate import make_interp_spline
 
@@ -34,11 +34,16 @@ _TAPS = 12
 _WEAKEST_TONE = 0.03
 # A phase that leaves a straight line by more than this (rad) is no tone's doing, and is followed.
 _BENT = 0.04
-# Lines of so few cycles in the whole stretch stand for its drift.
-_DRIFT_BINS = np.array([0.15, 0.3])
+# So is a bend above this size, and above its own noise, if the slowest tone has so many cycles.
+_LEAST_WANDER, _WANDER_CYCLES = 3e-4, 1.9
+# Lines of so few cycles in the whole stretch stand for its drift. Each is worth two degrees of a
+# polynomial, and the last serves only a wander.
+_DRIFT_BINS = np.array([0.15, 0.3, 0.45])
 _NOISE_BINS = 16
 # A negative sequence above this share of the positive one is a fault of wiring.
 _UNBALANCE = 0.3
+# Tones may not be steady if they leave this share of their own power in the voltage.
+_UNSTEADY = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +72,9 @@ class Run:
     @property
     def length_s(self) -> float:
         return self.used_s[1] - self.used_s[0]
+
+    def repeats(self, other: "Run") -> bool:
+        return np.array_equal(self.v, other.v) and np.array_equal(self.i, other.i)
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,16 +115,21 @@ def demodulate(record: Record, listed_hz: Array | None = None) -> Run:
     listed = np.zeros(0) if listed_hz is None else listed_hz * whole.step_s
     start, needed = 0, 0
     seeds = listed * _clock_ratio(whole.signals[0], listed)
+    known = seeds
     for left in reversed(range(settling.ROUNDS)):
-        stretch, is_bent = _aligned(whole.part(start))
+        stretch, bends = _aligned(whole.part(start), known)
         # Tones that barely fit the stretch are best kept as a longer one showed them.
         if not start or stretch.count > 1.5 * needed:
             found, sizes, slip = lines.search(stretch.signals[0], stretch.fundamental, seeds)
             frame_hz = stretch.frame_hz + slip / stretch.step_s
             is_tone, left_out = _sorted_out(found, sizes, listed, stretch)
             needed = _needed(found[is_tone & (sizes > 0.2 * sizes.max(initial=0))], stretch)
+        if not len(listed):  # only now can a wander be told from the tones
+            is_first, known = not len(known), found[is_tone]
+            if is_first and left and _aligned(whole.part(start), known)[1] > bends:
+                continue
         stretch = stretch.turned((frame_hz - stretch.frame_hz) * stretch.step_s)
-        fit = _fit(stretch, found[is_tone], is_bent)
+        fit = _fit(stretch, found[is_tone], bends)
         unsteady, tail = settling.unsteady_ends(fit)
         if len(found) and not is_tone.any():  # tones that are still fading in look like crowds
             unsteady = stretch.count // 8
@@ -134,8 +147,9 @@ def demodulate(record: Record, listed_hz: Array | None = None) -> Run:
     if not is_tone.any():
         raise _too_short(whole)
     record.require_unclipped(stretch.start_s)
+    _require_steady_tones(fit, stretch)
     try:
-        run = _measured(record.name, stretch, fit, found[is_tone], found[~is_tone], is_bent)
+        run = _measured(record.name, stretch, fit, found[is_tone], found[~is_tone], bends)
     except NotSettledError as error:
         crowded = [hz for each in left_out if each.why == "unresolved" for hz in each.hz]
         # A growing oscillation crowds one place, and tones that cannot be told apart crowd many.
@@ -157,7 +171,7 @@ def demodulate_known(name: str, stretch: Stretch, hz: Array, periods: int) -> Ru
     taken for noise.
     """
     tones = hz * stretch.step_s
-    return _measured(name, stretch, _fit(stretch, tones, False), tones, tones[:0], False, periods)
+    return _measured(name, stretch, _fit(stretch, tones, 0), tones, tones[:0], 0, periods)
 
 
 # --- The frame, and even steps ---
@@ -187,8 +201,8 @@ def _fundamental_hz(record: Record) -> float:
         )
     if hz < 0:
         raise PnpcertError(
-            "its phase order is a, c, b: exchange the last two voltages, and the last two "
-            "currents, in --channels"
+            "its phase order is a, c, b: exchange the last two voltages in --channels, and the "
+            "last two currents if they are in that order too"
         )
     v = v * np.exp(-2j * np.pi * hz * even)
     return hz + float(np.polyfit(even - even[0], np.unwrap(np.angle(v)), 1)[0]) / (2 * np.pi)
@@ -196,17 +210,18 @@ def _fundamental_hz(record: Record) -> float:
 
 def _in_frame(record: Record, frame_hz: float) -> Stretch:
     t = record.time
-    step = (t[-1] - t[0]) / (len(t) - 1)
+    even_step = record.even_step()
+    step = even_step or (t[-1] - t[0]) / (len(t) - 1)
     if frame_hz * step > 0.2:
         raise PnpcertError(
             f"its step of {step:.3g} s is too long for a fundamental of {frame_hz:.4g} Hz: "
             "record at least four samples to a cycle of the highest tone"
         )
-    is_even, signals = record.has_even_steps(), np.empty((2, len(t)), dtype=complex)
+    signals = np.empty((2, len(t)), dtype=complex)
     for first in range(0, len(t), _CHUNK):
         rows = slice(first, min(first + _CHUNK, len(t)))
         even = step * np.arange(rows.start, rows.stop)
-        if is_even:
+        if even_step:
             signals[:, rows] = record.space_vectors(rows) * np.exp(-2j * np.pi * frame_hz * even)
             continue
         lo, hi = np.searchsorted(t, t[0] + even[[0, -1]])
@@ -262,23 +277,33 @@ def _decimated(whole: Stretch, top_hz: float) -> Stretch:
     return Stretch(signals, start_s, whole.step_s * factor, whole.frame_hz, ripple)
 
 
-def _aligned(stretch: Stretch) -> tuple[Stretch, bool]:
-    """The stretch in a frame that keeps to its voltage, and whether that frame had to bend.
+def _aligned(stretch: Stretch, tones: Array) -> tuple[Stretch, int]:
+    """The stretch in a frame that keeps to its voltage, and the drift lines that its bend needs.
 
     A frame that followed the tones would take them out of q. So it turns evenly unless the
-    grid's frequency wanders, and then it bends only as the drift terms of the fit can.
+    grid's frequency wanders, and then it bends only as the drift terms of the fit can. A small
+    wander shows only beside `tones` that are known, and that are fast enough to differ from it.
     """
     length = max(1, min(round(1 / stretch.fundamental), stretch.count // 8))
     count = stretch.count // length
     means = stretch.signals[0, : count * length].reshape(count, length).mean(axis=1)
     at, angle = length * np.arange(count) + (length - 1) / 2, np.unwrap(np.angle(means))
     slope, offset = np.polyfit(at, angle, 1)
-    bend = Legendre.fit(at, angle - slope * at - offset, 2 * len(_DRIFT_BINS))
+    angle -= slope * at + offset
     stretch = stretch.turned(slope / (2 * np.pi))
-    if np.abs(bend(at)).max() < _BENT:
-        return stretch, False
-    signals = stretch.signals * np.exp(-1j * bend(np.arange(stretch.count)))
-    return replace(stretch, signals=signals), True
+    cycles = tones.min() * stretch.count if len(tones) else 0.0
+    bends = 3 if cycles > 2 * _WANDER_CYCLES else 2
+    turn = 2 * np.pi * at[:, None] * tones[tones * length < 0.5]
+    shows_little = cycles < _WANDER_CYCLES or count < 1.2 * (2 * turn.shape[1] + 4 * bends)
+    basis = legendre.legvander(2 * at / stretch.count - 1, 2 * bends)
+    columns = basis if shows_little else np.hstack([basis, np.cos(turn), np.sin(turn)])
+    weights = np.linalg.lstsq(columns, angle, rcond=1e-6)[0]
+    shape = weights[: basis.shape[1]]
+    least = max(_LEAST_WANDER, 3 * float(np.std(angle - columns @ weights)))
+    if np.abs(basis[:, 2:] @ shape[2:]).max() < (_BENT if shows_little else min(least, _BENT)):
+        return stretch, 0
+    bend = legendre.legval(2 * np.arange(stretch.count) / stretch.count - 1, shape)
+    return replace(stretch, signals=stretch.signals * np.exp(-1j * bend)), bends
 
 
 # --- Which lines are tones ---
@@ -328,20 +353,39 @@ def _needed(tones: Array, stretch: Stretch) -> int:
     return math.ceil(1 / gaps.min(initial=stretch.fundamental / FEWEST_CYCLES))
 
 
+def _require_steady_tones(fit: lines.Fit, stretch: Stretch) -> None:
+    """Steady tones explain little of a sweep, whose voltage is yet of one size all through.
+
+    A unit's own oscillation also shows in the voltage behind an impedance, but grows or decays.
+    """
+    is_tone = fit.tones * stretch.count > 0.5
+    if np.mean(np.abs(fit.residual[0]) ** 2) < _UNSTEADY * np.sum(fit.sizes[0, is_tone] ** 2):
+        return
+    moving = lines.fitted(stretch.signals[:1], np.zeros(0), stretch.fundamental).residual[0]
+    powers = [np.mean(np.abs(part) ** 2) for part in np.array_split(moving, 4)]
+    sizes = settling.sizes_by_part(moving, fit.tones[is_tone], 4)
+    if max(powers) < 2 * min(powers) and np.median(sizes.min(axis=0) / sizes.max(axis=0)) < 0.1:
+        raise PnpcertError(
+            "its tones are not steady, as in a stepped sweep or a chirp: a run must hold the same "
+            "tones all through, so save each step as a run of its own"
+        )
+
+
 def _too_short(whole: Stretch) -> PnpcertError:
     return PnpcertError(
         f"it is too short: its tones cannot be told apart in its {whole.count * whole.step_s:.3g} "
-        "s: list them with --tones, or record for longer"
+        "s: list them with --tones, or record for longer; if they follow one another, save each "
+        "as a run of its own"
     )
 
 
 # --- The phasors ---
 
 
-def _fit(stretch: Stretch, tones: Array, is_bent: bool) -> lines.Fit:
+def _fit(stretch: Stretch, tones: Array, bends: int) -> lines.Fit:
     """The fit of some tones, and then of as many drift terms as the slowest leaves room for."""
     slowest = tones.min(initial=1) * stretch.count
-    drift = _DRIFT_BINS if is_bent or slowest > 6 else _DRIFT_BINS[: int(slowest > 1.5)]
+    drift = _DRIFT_BINS[: bends or (2 if slowest > 6 else int(slowest > 1.5))]
     return lines.fitted(stretch.signals, np.r_[tones, drift / stretch.count], stretch.fundamental)
 
 
@@ -351,13 +395,13 @@ def _measured(
     of_tones: lines.Fit,
     tones: Array,
     others: Array,
-    is_bent: bool,
+    bends: int,
     periods: int = 1,
 ) -> Run:
     """`of_tones` is the fit without the `others`, the lines of the voltage that are no tones."""
     count, k = stretch.count, len(tones)
     others = others[others * count > 0.6]
-    fit = _fit(stretch, np.r_[tones, others], is_bent) if len(others) else of_tones
+    fit = _fit(stretch, np.r_[tones, others], bends) if len(others) else of_tones
     _require_same_order(fit, k, stretch.fundamental)
     is_slow = np.abs(fit.cycles) * count < 0.5
     # Sixty-four samples of the mean and its drift, over the whole stretch.
@@ -395,10 +439,10 @@ def _require_same_order(fit: lines.Fit, k: int, fundamental: float) -> None:
     images = np.r_[fit.tones[:k], -fit.tones[:k]] - 2 * fundamental
     mirrored = np.hypot(*np.split(np.abs(lines.transform(fit.residual[1:], images)[0]), 2))
     noise = np.sqrt(np.mean(np.abs(fit.residual[1]) ** 2) / fit.residual.shape[1])
-    if np.mean(mirrored > fit.sizes[1, :k] + 4 * noise) > 0.4:
+    if np.mean(mirrored > _UNBALANCE * fit.sizes[1, :k] + 4 * noise) > 0.4:
         raise PnpcertError(
-            "its currents have another phase order than its voltages, or one of them is reversed: "
-            "name them in the voltages' order with --channels"
+            "its currents have another phase order than its voltages, or one of them is reversed "
+            "or missing: name them in the voltages' order with --channels"
         )
 
 

@@ -38,6 +38,17 @@ class CurrentReversed(Doubt, frozen=True, tag="current-direction-doubted"):
     current: Literal["in", "out"]
 
 
+class PhasesShifted(Doubt, frozen=True, tag="currents-shifted"):
+    """The currents seem turned against the voltages, as when each is of another phase."""
+
+
+class OwnHarmonic(Doubt, frozen=True, tag="harmonic-of-its-own"):
+    """On an ideal source, the model draws a harmonic that is a large share of its rated current."""
+
+    hz: float
+    share: float
+
+
 class TimingUnclear(Doubt, frozen=True, tag="step-timing-unclear"):
     """The model's first response to a voltage fits no known way of stepping."""
 

@@ -33,6 +33,8 @@ _TIME = re.compile(r"(?i)(.*[./])?(t|time|tout|times|timestamp|zeit|domain|x_val
 _UNIT = r"[kKmM]?[VA]|k[va]|pu|p\.u\.?|[mun\u00b5\u03bc]?s|[Vv]olts?|[Aa]mp(?:s|ere)?|sec(?:onds?)?"
 _PSCAD_CHANNEL = re.compile(r'PGB\((\d+)\).*?Desc="([^"]*)".*?Units="([^"]*)"')
 _PSCAD_COLUMNS = 10
+# Where Simulink keeps the samples of a named signal.
+_SAMPLES = re.compile(r"\.(signals\.values|(Values\.)?Data)$")
 
 
 class Channel(NamedTuple):
@@ -195,6 +197,11 @@ def _table(path: Path) -> Source:
                     ndmin=2,
                 )
         except ValueError as error:
+            if re.search(r"\d:\d\d", stamp := text_of(body[0].cells[place])):
+                raise PnpcertError(
+                    f"its time is a time of day, as in {stamp!r:.40}: export it as a number of "
+                    "seconds"
+                ) from error
             with ExitStack() as stack:
                 fault = _first_fault(lines(stack), body[0].line, delimiter, columns) or error
             raise PnpcertError(
@@ -306,12 +313,12 @@ def _vectors(node: Node, prefix: str = "") -> Iterator[tuple[Channel, Array]]:
     """Each real vector, and each column of a matrix, under the path of its groups."""
     for heading, array in node.arrays.items():
         name, unit, _ = titled(heading, node.arrays)
-        values = np.squeeze(array)
+        name, values = _SAMPLES.sub("", prefix + name), np.squeeze(array)
         if values.ndim == 1 and not np.iscomplexobj(values):
-            yield Channel(prefix + name, unit), values
+            yield Channel(name, unit), values
         elif values.ndim == 2 and not np.iscomplexobj(values):
             for k, column in enumerate(values.T if len(values) > values.shape[1] else values, 1):
-                yield Channel(f"{prefix}{name}:{k}", unit), column
+                yield Channel(f"{name}:{k}", unit), column
     for name, child in node.children.items():
         yield from _vectors(child, f"{prefix}{name}.")
 

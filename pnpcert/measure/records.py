@@ -53,6 +53,9 @@ _PLAIN = re.compile(r"[vui]_?(abc|l)?[_:(\[]?(a|1|an|ab|12)[)\]]?")
 _FLAT_TOP = 6
 # A step this many times the mean, and longer than this (s), is a hole that nothing can bridge.
 _HOLE, _HOLE_S = 50, 2e-3
+_BLOCKS = 16
+# A line-to-line voltage in per unit with a lower peak is on its own base, and not on a phase's.
+_OWN_BASE = 1.27
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,15 +108,23 @@ class Record:
         parts = [weight * each[rows] for weight, each in zip(weights, self.channels, strict=True)]
         return np.array([sum(parts[:3]), sum(parts[3:])])
 
-    def has_even_steps(self) -> bool:
-        """Whether its times are even but for the digits to which they were written."""
-        t = self.time
-        off = float(np.abs(t - np.linspace(t[0], t[-1], len(t))).max())
-        step = (t[-1] - t[0]) / (len(t) - 1)
-        if off <= 1e-6 * step or (t[-50:] == t[-50:].astype(np.float32)).all():
-            return bool(off <= max(1e-6 * step, 2e-7 * np.abs(t).max()))
-        digits = t[-50:] / 10.0 ** np.ceil(np.log10(0.999 * off))
-        return bool(off < step / 2 and np.abs(digits - np.round(digits)).max() < 1e-3)
+    def even_step(self) -> float | None:
+        """Its step, if its times are even but for the digits to which they were written."""
+        t, rows = self.time - self.time[0], np.arange(len(self.time))
+        at, means = (x[: len(t) // _BLOCKS * _BLOCKS].reshape(_BLOCKS, -1) for x in (rows, t))
+        at, means = at.mean(axis=1), means.mean(axis=1)
+        step, start = np.polyfit(at, means, 1)
+        off = float(np.abs(t - start - step * rows).max())
+        ends = np.r_[self.time[:50], self.time[-50:]]
+        is_single = (ends == ends.astype(np.float32)).all()
+        if off <= max(1e-6 * step, 2e-7 * np.abs(ends).max() * is_single):
+            return float(step)
+        # Rounding stays within half of the last digit and averages out. A missing row does not.
+        digit = 10.0 ** np.ceil(np.log10(1.5 * off))
+        coarsest = np.split(ends, 2)[int(abs(ends[-1]) > abs(ends[0]))] / digit
+        is_rounded = np.abs(coarsest - np.round(coarsest)).max() < 1e-3
+        is_level = np.abs(means - start - step * at).max() < 0.3 * min(digit, step)
+        return float(step) if is_rounded and is_level else None
 
     def require_unclipped(self, from_s: float) -> None:
         first = np.searchsorted(self.time, from_s)
@@ -170,6 +181,8 @@ def read_record(path: files.PathLike, wiring: Wiring) -> Record:
     time, values = source.read(chosen.places)
     channels = [source.channels[k] for k in chosen.places]
     scales, unit = scaling(channels, wiring)
+    if unit == "pu" and chosen.is_line and np.std(values[0][len(time) // 2 :]) < _OWN_BASE / 2**0.5:
+        scales[:3] = [3**0.5 * each for each in scales[:3]]
     names = [each.name for each in channels]
     findings: list[Finding] = [OtherChannels(chosen.others)] if chosen.others else []
     return Record(os.fspath(path), time, values, names, scales, unit, chosen.is_line, findings)
@@ -256,6 +269,12 @@ def choose(channels: Sequence[Channel], wiring: Wiring) -> Choice:
                 "--channels must name six different channels: three voltages and then three "
                 "currents, as in va,vb,vc,ia,ib,ic"
             )
+        kinds = {tuple(sorted(each.places)): each.kind for each in sets}
+        if [kinds.get(tuple(sorted(x))) for x in (places[:3], places[3:])] == [
+            "current",
+            "voltage",
+        ]:
+            raise PnpcertError("--channels names the currents first: begin with the three voltages")
         lines = [each.places for each in sets if each.is_line]
         is_line = any(sorted(each) == sorted(places[:3]) for each in lines)
         if is_line and places[:3] not in lines:

@@ -7,6 +7,7 @@ from typing import Literal
 
 from pnpcert.core.errors import PnpcertError
 from pnpcert.core.findings import Finding, Outcome
+from pnpcert.core.matrices import norm
 from pnpcert.core.spectrum import Device, Spectrum
 from pnpcert.measure.admittance import Measured
 from pnpcert.measure.demodulation import Run
@@ -17,6 +18,8 @@ _NOMINALS_HZ = (50.0, 60.0, 400.0, 16.7)
 _OFF_NOMINAL = 0.05
 # A voltage outside this range (per unit), or a current above this, is in another unit than thought.
 _VOLTAGES, _MOST_CURRENT = (0.7, 1.3), 5.0
+# So is a current whose mean and whose admittance are both below this.
+_LEAST_ANSWER = 0.02
 
 
 @dataclass(frozen=True)
@@ -50,11 +53,8 @@ class Bases:
         assumed = UnitsAssumed("V,A" if signals == "S" else "pu")
         return replace(self, signals=signals), [] if stated else [assumed]
 
-    def settled(
-        self, measured: Measured, stated: Literal["S", "pu"] | None
-    ) -> tuple["Bases", list[Finding]]:
-        """With the nominal frequency and the units that some records show."""
-        hz = measured.runs[0].fundamental_hz
+    def at(self, hz: float) -> "Bases":
+        """With the nominal frequency that a fundamental is near."""
         nominals = [self.f0_hz] if self.f0_hz else _NOMINALS_HZ
         f0_hz = next((f for f in nominals if abs(hz / f - 1) < _OFF_NOMINAL), None)
         if f0_hz is None:
@@ -62,9 +62,15 @@ class Bases:
                 f"its fundamental is {hz:.5g} Hz, which is not near {nominals[0]:g} Hz: give the "
                 "right nominal frequency with --f0, and check that its time is in seconds"
             )
-        volts, known = replace(self, f0_hz=f0_hz), replace(self, f0_hz=f0_hz, signals=stated or "S")
-        readings = {"V,A": volts, "kV,kA": replace(volts, scale=1e3)}
-        readings["pu"] = replace(volts, signals="pu")
+        return replace(self, f0_hz=f0_hz)
+
+    def settled(
+        self, measured: Measured, stated: Literal["S", "pu"] | None
+    ) -> tuple["Bases", list[Finding]]:
+        """With the units that some records show."""
+        known = replace(self, signals=stated or "S")
+        readings = {"V,A": self, "kV,kA": replace(self, scale=1e3)}
+        readings["pu"] = replace(self, signals="pu")
         fitting = {
             units: each
             for units, each in ({"": known} if stated else readings).items()
@@ -86,6 +92,14 @@ class Bases:
                 raise PnpcertError(
                     f"its current is {load:.3g} times the rated one: say what it is in with "
                     "--units, or correct --rating"
+                )
+            peak = norm(measured.y).max() * bases.peak_volts / bases.peak_amperes
+            # Only the voltage has shown its unit, and the current's was taken to go with that.
+            if units and max(peak, load) < _LEAST_ANSWER:
+                raise PnpcertError(
+                    f"in {units}, its current and its admittance are both under {_LEAST_ANSWER:g} "
+                    "per unit: say what they are in with --units, as in V,kA; export primary "
+                    "values; or correct --rating"
                 )
         return bases, [UnitsAssumed(units)] if units else []
 

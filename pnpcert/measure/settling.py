@@ -30,6 +30,7 @@ _PAUSE = 8
 _DRIFT = 0.05
 # A tone's product with itself or with a harmonic has at most this share of it.
 _PRODUCT = 0.2
+_BESIDE_BINS = 2
 
 
 def _powers(signals: Array) -> Array:
@@ -157,13 +158,16 @@ def judged(
     on_band = np.flatnonzero(is_own & (cycles < max(1.25 * tones[-1], 10 * fundamental)))
     findings: list[Finding] = []
     if len(on_band):
-        hz, share = float(cycles[on_band[0]] / step_s), float(sizes[on_band[0]] / strongest)
-        if share > OSCILLATES:
-            early, late = _sizes(_parts(of_all.residual[1], 2), cycles[on_band[:1]])[:, 0]
+        line, size = cycles[on_band[0]], sizes[on_band[0]]
+        hz = float(line / step_s)
+        if size > OSCILLATES * strongest:
+            early, late = sizes_by_part(of_all.residual[1], cycles[on_band[:1]], 2)[:, 0]
             raise NotSettledError(
                 DoesNotSettle("decays" if late < 0.7 * early else "oscillates", hz)
             )
-        if share > MAY_OSCILLATE:
+        # An oscillation beside a tone is mostly taken for the response to it, which is no scale.
+        others = responses[np.abs(tones - line) * count > _BESIDE_BINS]
+        if (share := float(size / (others.max() if len(others) else strongest))) > MAY_OSCILLATE:
             findings.append(LastingOscillation(hz, share))
     allowed = np.minimum(AT_REST * strongest, 0.2 * np.interp(cycles, tones, responses))
     noise = np.sqrt(np.median(powers[1]) / count)
@@ -175,8 +179,9 @@ def judged(
     return bool(is_at_rest), findings
 
 
-def _parts(signal: Array, count: int) -> Array:
-    return signal[: len(signal) // count * count].reshape(count, -1)
+def sizes_by_part(signal: Array, cycles: Array, count: int) -> Array:
+    """Its size at some frequencies, with a row for each of so many equal parts of it."""
+    return _sizes(signal[: len(signal) // count * count].reshape(count, -1), cycles)
 
 
 def _sizes(signals: Array, cycles: Array) -> Array:
@@ -190,7 +195,7 @@ def _growing(
 ) -> float | None:
     """The frequency of an oscillation that grows, 0 for growth without one, or None."""
     cycles, _, floors = (each[:20] for each in peaks)
-    size = _sizes(_parts(residual, 4), cycles)
+    size = sizes_by_part(residual, cycles, 4)
     rises = (np.diff(size, axis=0) > 0).all(axis=0) & (size[3] > 1.5 * size[0] + 8 * floors)
     rises &= size[3] > AT_REST * strongest
     if rises.any():

@@ -28,13 +28,21 @@ LINEAR, NOT_LINEAR = 0.002, 0.01
 where there is time. Above the second it is tried in any case, and reported if it stays."""
 BUDGET_S = 60.0
 """No frequencies are added once they would take the simulated time past this."""
+OWN_HARMONICS, UNEXPECTED_HARMONICS = 0.05, 0.02
+"""Shares of the rated current, about as grid codes allow: in all harmonics together, and in those
+that a symmetric bridge does not make. More may be an oscillation that has locked to one."""
 
 _ROUNDS = 4
 # The unit is watched in blocks of so many cycles. It is at rest when its cycle means move by less
 # than the first share of its current, or by less than the second and no longer fall.
 _WATCHED_CYCLES, _AT_REST, _NEARLY_AT_REST = 10, 1e-5, 1e-3
 _RUN_IN_S = (0.2, 5.0)
+# After its tones, a unit that is not at rest is watched for three times so many seconds. It grows
+# if it rises by this factor. The shares above are then of its response to the tones.
+_WATCHED_S, _GROWS = 3, 1.1
 _PROBE_STEPS, _PROBE_TAPS = 4000, 40
+# A bin of the probe with this many times the usual misfit holds ripple.
+_RIPPLE = 5.0
 _BLOCK = 2000
 # For modelled devices: each tone's amplitude, and bounds on the work and on the memory.
 _OF_EQUATIONS = 1e-3
@@ -102,13 +110,24 @@ def stepped(step: Callable[[float, Array], object], step_s: float) -> Play:
 class Bench:
     """One simulation, which goes on from each run to the next."""
 
-    def __init__(self, simulator: Simulator, voltage: float, progress: Progress = silent) -> None:
+    def __init__(
+        self,
+        simulator: Simulator,
+        voltage: float,
+        progress: Progress = silent,
+        rated_current: float | None = None,
+    ) -> None:
         self.simulator, self.voltage, self.progress = simulator, voltage, progress
-        self.steps, self.run_in_s = 0, 0.0
+        self.rated_current, self.steps, self.run_in_s = rated_current, 0, 0.0
 
     @property
     def time_s(self) -> float:
         return self.steps * self.simulator.step_s
+
+    @property
+    def left_s(self) -> float:
+        """Of the budget, beside the time in which the unit comes to rest again."""
+        return BUDGET_S - self.time_s - self.run_in_s - 3 * _WATCHED_S
 
     def _played(self, voltage: Voltage, count: int, stage: str = "") -> Array:
         parts = []
@@ -120,10 +139,18 @@ class Bench:
                 self.progress(stage, (first + length) / count)
         return np.concatenate(parts)
 
+    def _watched(self, f0_hz: float, cycles: int) -> tuple[lines.Fit, Array, float]:
+        """Without tones: the current's harmonics, its mean in each cycle, and the noise of that."""
+        fundamental = f0_hz * self.simulator.step_s
+        cycle = round(1 / fundamental)
+        current = self._played(lambda _, __, count: np.ones((count, 1)), cycles * cycle).T
+        fit = lines.fitted(current, np.zeros(0), fundamental)
+        means = (fit.residual + fit.amplitudes[0, -1]).reshape(-1, cycle).mean(axis=1)
+        return fit, means, float(np.diff(fit.residual).std() / np.sqrt(cycle))
+
     def start(self, f0_hz: float, ramp_s: float, longest_s: float) -> None:
         """Raise the voltage, and wait until the current is at rest."""
         step_s = self.simulator.step_s
-        cycle = round(1 / (f0_hz * step_s))
 
         def ramp(start_s: float, step_s: float, count: int) -> Array:
             return tones.faded_in(start_s + step_s * np.arange(1, count + 1), ramp_s)[:, None]
@@ -133,14 +160,11 @@ class Bench:
         means = np.zeros(0)
         while self.time_s < ramp_s + longest_s or len(moves) < 2:
             self.progress("Waiting for the unit to settle", (self.time_s - ramp_s) / longest_s)
-            current = self._played(ramp, _WATCHED_CYCLES * cycle).T
-            fit = lines.fitted(current, np.zeros(0), f0_hz * step_s)
-            own = (fit.residual + fit.amplitudes[0, -1]).reshape(-1, cycle).mean(axis=1)
+            fit, own, noise = self._watched(f0_hz, _WATCHED_CYCLES)
             means = np.r_[means[-_WATCHED_CYCLES:], own]
             moves.append(float(means.std()))
             peak = max(peak, np.abs(own).max()) if len(moves) < 3 else peak
             scale = abs(own[-1]) + 0.01 * peak
-            noise = np.diff(fit.residual).std() / np.sqrt(cycle)
             is_level = len(moves) > 4 and moves[-1] > 0.7 * moves[len(moves) // 2]
             allowed = _NEARLY_AT_REST * scale + noise if is_level else _AT_REST * scale
             if len(moves) > 1 and moves[-1] <= allowed:
@@ -149,6 +173,46 @@ class Bench:
             raise NotSettledError(_unrest(moves, fit.residual[0], step_s))
         # The tones are a far smaller shock than the start was.
         self.run_in_s = float(np.clip(0.7 * (self.time_s - ramp_s), *_RUN_IN_S))
+
+    def stop(self, f0_hz: float, point: Measured) -> list[Finding]:
+        """End the tones, and see the unit come to rest again.
+
+        By now a mode that grows slowly has been struck, and has had the whole scan to grow.
+        """
+        response = max(float(np.linalg.norm(run.i)) for run in point.runs)
+        self._watched(f0_hz, math.ceil(self.run_in_s * f0_hz))
+        seconds: list[Array] = []
+        findings: list[Finding] = []
+        for second in range(3 * _WATCHED_S):
+            self.progress("Waiting for the unit to come to rest", second / (3 * _WATCHED_S))
+            fit, means, noise = self._watched(f0_hz, round(f0_hz))
+            seconds.append(means)
+            if means.std() < _AT_REST * response + 2 * noise:
+                break
+        else:
+            # Under a window, the size of a slow oscillation hardly depends on its phase.
+            parts = np.reshape(seconds, (3, -1))
+            window = np.hanning(parts.shape[1])
+            first, middle, last = np.sqrt(np.cov(parts, aweights=window).diagonal().real)
+            # An exponential rises ever faster. Two modes that decay against each other do not.
+            if last > _GROWS * first and last - middle > 0.8 * (middle - first) > 0:
+                hz = _oscillation_hz(fit.residual[0], self.simulator.step_s)
+                raise NotSettledError(DoesNotSettle("grows", hz))
+            is_large = last > _NEARLY_AT_REST * response
+            if last > (first / _GROWS if is_large else first * _GROWS):
+                findings.append(found.NotShownStable("unrest"))
+        return findings + self._own_harmonics(fit, f0_hz, point)
+
+    def _own_harmonics(self, at_rest: lines.Fit, f0_hz: float, point: Measured) -> list[Finding]:
+        hz = np.abs(at_rest.cycles[:-1]) / self.simulator.step_s
+        # Above the tones a harmonic may be switching ripple.
+        sizes = np.abs(at_rest.amplitudes[0, :-1]) * (hz < max(1.25 * point.hz[-1], 10 * f0_hz))
+        rated = self.rated_current or self.voltage * float(np.median(norm(point.y)))
+        share, strongest_hz = float(np.linalg.norm(sizes)) / rated, float(hz[sizes.argmax()])
+        # The fifth, seventh, eleventh and so on lie at multiples of six times f0.
+        unexpected = np.linalg.norm(sizes[np.round(hz / f0_hz) % 6 > 0]) / rated
+        is_large = share > OWN_HARMONICS or unexpected > UNEXPECTED_HARMONICS
+        return [found.OwnHarmonic(round(strongest_hz, 6), share)] if is_large else []
 
     def first_response(self, f0_hz: float, size: float) -> Array:
         """The current after each of the first steps that follow a voltage held for one step."""
@@ -160,7 +224,14 @@ class Bench:
 
         change = np.diff(self._played(voltage, _PROBE_STEPS)[:, 0], prepend=0)[_PROBE_TAPS:]
         past = np.lib.stride_tricks.sliding_window_view(kicks, _PROBE_TAPS)[1:, ::-1]
-        taps = np.linalg.lstsq(self.voltage * past, change, rcond=None)[0]
+        # In a spectrum, the unit's own ripple lies on a few bins, which are then left out.
+        both = np.column_stack([self.voltage * past, change]) * np.hanning(len(change))[:, None]
+        both = np.fft.fft(both, axis=0)
+        kept = both
+        for _ in range(3):
+            taps = np.linalg.lstsq(kept[:, :-1], kept[:, -1], rcond=None)[0]
+            misfit = np.abs(both @ np.r_[taps, -1])
+            kept = both[misfit <= _RIPPLE * np.median(misfit)]
         # Back to the phases, in which the step acts.
         turn = np.exp(2j * np.pi * f0_hz * step_s * np.arange(_PROBE_TAPS))
         return (np.cumsum(taps) * turn).real
@@ -195,9 +266,13 @@ class Bench:
 
 def _unrest(moves: Sequence[float], residual: Array, step_s: float) -> DoesNotSettle:
     change = moves[-1] / moves[len(moves) // 2]
-    cycles = lines.peaks(residual)[0][:1]
-    hz = next((float(each / step_s) for each in cycles if each * len(residual) > 1.5), None)
+    hz = _oscillation_hz(residual, step_s)
     return DoesNotSettle("grows" if change > 2 else "decays" if change < 0.7 else "oscillates", hz)
+
+
+def _oscillation_hz(residual: Array, step_s: float) -> float | None:
+    cycles = lines.peaks(residual)[0][:1]
+    return next((float(each / step_s) for each in cycles if each * len(residual) > 1.5), None)
 
 
 @dataclass(frozen=True)
@@ -308,7 +383,7 @@ def scan(
         return float(moved.max()), full, runs, moved
 
     began_s, best = bench.time_s, attempt(plan, scaled(1 / 2))
-    if best[0] > (LINEAR if 2 * bench.time_s - began_s < BUDGET_S else NOT_LINEAR):
+    if best[0] > (LINEAR if bench.time_s - began_s < bench.left_s else NOT_LINEAR):
         best = min(best, attempt(scaled(1 / 4), scaled(1 / 8)), key=lambda each: each[0])
     _, plan, runs, moved = best
     findings: list[Finding] = [] if effect.is_clear else [found.TimingUnclear(effect.timing)]
@@ -331,12 +406,14 @@ def scan(
             point = replace(point, findings=[*point.findings, found.StillOpen()])
             break
         runs += bench.runs(added, PERIODS, "Adding frequencies")
+    if unrest := bench.stop(plan.f0_hz, point):
+        point = replace(point, is_stable_alone=False, findings=[*point.findings, *unrest])
     return Stepped(point, effect.timing, bench.time_s, plan.peak)
 
 
 def _affordable(wanted: Array, point: Measured, plan: Tones, bench: Bench) -> Tones | None:
     """As many of some frequencies as can be told apart in the time that is left."""
-    longest_s = ((BUDGET_S - bench.time_s) / len(AXES) - bench.run_in_s) / PERIODS
+    longest_s = (bench.left_s / len(AXES) - bench.run_in_s) / PERIODS
     if longest_s <= 0:
         return None
     least = 1 / min(longest_s, plan.period_s)

@@ -214,6 +214,7 @@ def _listed(path: files.PathLike) -> Array:
                 hz.append(float(text))
             except ValueError as error:
                 raise PnpcertError(
-                    f"line {number}: {text!r:.40} is no frequency: write one in hertz on each line"
+                    f"line {number}: {text!r:.40} is no frequency: write one in hertz on each "
+                    "line, as the tones.txt of `pnpcert tones` has them"
                 ) from error
     return np.array(hz)

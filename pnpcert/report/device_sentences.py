@@ -241,11 +241,11 @@ def _of_the_unit(finding: Finding) -> str | None:
                 "be the declared error: if the scan is in truth more accurate, the device may be "
                 "unstable alone."
             )
-        case f.OddRating(peak):
+        case f.OddRating(peak) | f.RatingInDoubt(peak):
             return (
                 f"Its admittance peaks at {peak:.2g} per unit, which is not like a converter on "
                 "its own rating. Every strength is wrong if the base is: check that the rating is "
-                "in MVA and the voltage in kV."
+                "in MVA and the voltage in kV, and the unit in which the currents were recorded."
             )
         case f.OtherReading(mirrored, is_reversed, turned):
             reading = _OTHER_READING[mirrored, is_reversed, turned]

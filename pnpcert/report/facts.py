@@ -39,7 +39,7 @@ OWN_STATEMENT = (
 )
 _GROUNDS = {
     "eigenvalues": "the model's eigenvalues",
-    "declared": "the user's declaration",
+    "declared": "the user's declaration, as an option or in the file",
     "scanner": "the scanner's method",
     "shape": "the shape of the scan",
 }

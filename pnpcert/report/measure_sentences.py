@@ -7,7 +7,7 @@ from pnpcert.core.findings import Finding
 from pnpcert.measure import findings as f
 
 _UNREST = {
-    "grows": "an oscillation{at} grows. Damp it before you scan",
+    "grows": "a mode{at} grows. Damp it before you scan",
     "oscillates": "it keeps oscillating{at}. Damp that before you scan",
     "decays": "its transient{at} is still decaying. Give it longer before the end of the run",
     "drifts": "its mean current is still moving. Give it longer before the end of the run",
@@ -47,6 +47,18 @@ def sentence(finding: Finding) -> str:
                 f"frequency, as no real one does. Scan again with --current {other}, or check that "
                 "each current is of its voltage's phase."
             )
+        case f.PhasesShifted():
+            return (
+                "Well above the nominal frequency, one sequence gives out power and the other does "
+                "not, as in no real unit. Check that each current is of its voltage's phase, on "
+                "the same side of any transformer, and whether you need --line-to-line."
+            )
+        case f.OwnHarmonic(hz, share):
+            return (
+                f"On an ideal source, the unit draws {percent(share)} of its rated current at "
+                f"{number(hz)} Hz in the dq frame. That may be an oscillation that has locked to a "
+                "harmonic: run it without tones, and look."
+            )
         case f.TimingUnclear(taken):
             return (
                 f"The model's first response fits no known way of stepping, and was taken as "
@@ -58,7 +70,8 @@ def sentence(finding: Finding) -> str:
             return (
                 f"Halving the amplitude from {percent(amplitude)} moves the scan by up to "
                 f"{percent(share)}, at {number(hz)} Hz. Its error allows for that. Try a lower "
-                "--amplitude against a limiter, or a higher one against noise or a dead band."
+                "--amplitude against a limiter, or a higher one against noise or a dead band. A "
+                "mode that is slow to decay does the same."
             )
         case f.NotShownStable(why):
             return (

@@ -136,3 +136,23 @@ def test_a_pass_that_may_lean_on_the_grid_claims_no_cover_for_capacitance():
 def test_a_skew_outside_its_range_is_refused():
     with pytest.raises(PnpcertError, match="channel skew"):
         check(droop(), THREE, channel_skew_s=-1e-6)
+
+
+@pytest.mark.parametrize(
+    ("kind", "peak", "specs", "verdict", "code"),
+    [
+        ("follower", 0.21, "followers", "pass", None),
+        ("follower", 0.19, "followers", "inconclusive", "rating-in-doubt"),
+        ("follower", 0.002, "classes", "inconclusive", "rating-in-doubt"),
+        ("vsm", 0.19, "followers", "pass", "odd-rating"),
+    ],
+)
+def test_a_size_that_no_converter_has_blocks_a_pass_that_rests_on_it(
+    kind, peak, specs, verdict, code
+):
+    y = MODELS[kind].admittance(HZ)
+    scan = device(Spectrum(HZ, y * peak / np.linalg.norm(y, 2, (1, 2)).max()))
+    named = "follower" if specs == "classes" else None
+    (judged,) = check(scan, ROOT / "specs" / f"{specs}.json", class_name=named).devices
+    assert judged.verdict == verdict
+    assert [x.code for x in judged.findings if "rating" in x.code] == [code] * bool(code)

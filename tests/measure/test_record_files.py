@@ -138,12 +138,27 @@ FORMS = {
     "current out": (table(scales=[1, 1, 1, 1, -1, -1, -1]), ("--current", "out")),
     "line to line": (line_to_line("t,Vab,Vbc,Vca,Ia,Ib,Ic"), ()),
     "line to line, unnamed": (line_to_line("t,v1,v2,v3,i1,i2,i3"), ("--line-to-line",)),
+    "line to line, on its own base": (
+        lambda stem, run: line_to_line("t,Vab,Vbc,Vca,Ia,Ib,Ic")(
+            stem, (run[0], run[1] / VOLTS / np.sqrt(3), run[2] / AMPERES)
+        ),
+        ("--units", "pu"),
+    ),
     "rivals": (with_rivals, ()),
     "PSCAD": (pscad, ("--channels", "Vabc,Iabc")),
     "COMTRADE": (comtrade("ASCII"), ()),
     "COMTRADE, with skew": (comtrade("BINARY32", skew_us=20), ()),
     "COMTRADE, one file": (comtrade("BINARY32", is_single=True), ()),
     "MAT": (mat(lambda t, v, i: {"out": {"tout": t, "Vabc": v, "Iabc": i}}), ()),
+    "MAT, structures with time": (
+        mat(
+            lambda t, v, i: {
+                name: {"time": t, "signals": {"values": x}}
+                for name, x in (("Vabc", v), ("Iabc", i))
+            }
+        ),
+        (),
+    ),
     "MAT, one matrix": (
         mat(lambda *run: {"x": np.column_stack(run)}),
         ("--channels", "2,3,4,5,6,7"),
@@ -195,7 +210,9 @@ def cut_short(stem, run):
         (table("n,va,vb,vc,ia,ib,ic"), (), "no time"),
         (table("t,va [kV],vb [kV],vc [kV],ia,ib,ic"), (), "do not go together"),
         (comtrade("ASCII"), ("--units", "kV,kA"), "but --units says kV"),
-        (comtrade("ASCII"), ("--channels", "IR,IS,IT,UR,US,UT"), "a voltage is needed"),
+        (comtrade("ASCII"), ("--channels", "UR,US,IT,IR,IS,UT"), "a voltage is needed"),
+        (table(), ("--channels", "ia,ib,ic,va,vb,vc"), "the currents first"),
+        (table(recode=lambda s: s.replace("\n0", "\n10:59:00").encode()), (), "a time of day"),
         (table(scales=[1, 1, 1, 1, 1e3, 1e3, 1e3]), RATING, "times the rated one"),
         (line_to_line("t,v1,v2,v3,i1,i2,i3"), RATING, "--line-to-line"),
         (table(recode=lambda s: s.encode() + b"0.75,1,2\n"), (), "line 1922, column 4"),

@@ -11,9 +11,20 @@ import pytest
 
 import pnpcert
 from pnpcert import PnpcertError, scan_records
-from tests.support import simulators
+from pnpcert.measure.admittance import Measured, direction_checked
+from tests.support import outside, simulators
 from tests.support.devices import ROOT
-from tests.support.runs import D_AND_Q, FLAWS, HZ, SEQUENCES, Bench, phases, relative, write_table
+from tests.support.runs import (
+    D_AND_Q,
+    FLAWS,
+    HZ,
+    SEQUENCES,
+    SHIFTS,
+    Bench,
+    phases,
+    relative,
+    write_table,
+)
 
 FOLLOWERS = ROOT / "specs" / "followers.json"
 QUICK = Bench(length_s=2.0, rate_hz=2500.0)
@@ -60,10 +71,17 @@ def test_one_tone_to_a_run_and_runs_of_different_lengths():
         assert error.max() < 2e-3 and point.stable_alone == "scanner"
 
 
-def wandering(run):
+def turned(signal, angle):
+    return phases(2 / 3 * (signal @ SHIFTS.conj()) * np.exp(1j * angle))
+
+
+def wandering(run, size=0.3):
     t, *signals = run
-    turn = np.exp(0.3j * np.sin(0.8 * t))
-    return t, *(phases(2 / 3 * (x @ np.exp(2j * np.pi / 3 * np.arange(3))) * turn) for x in signals)
+    return t, *(turned(each, size * np.sin(0.8 * t)) for each in signals)
+
+
+def with_rounded_times(digits):
+    return lambda run: (np.round(7.5 + run[0], digits), *run[1:])
 
 
 def thinned_at_random(run):
@@ -108,6 +126,68 @@ def test_other_flaws_leave_an_error_that_is_small_and_covered(changes, recorded)
     point, error, covered = judged(result, bench)
     assert result.verdict == "pass" and len(error) == len(bench.hz)
     assert np.median(point.error) < 0.04 and covered >= 0.9
+
+
+@pytest.mark.parametrize("is_listed", [True, False])
+@pytest.mark.parametrize(
+    "recorded",
+    [
+        lambda run: wandering(run, 0.015),
+        lambda run: wandering(run, 0.06),
+        with_rounded_times(4),
+        with_rounded_times(3),
+    ],
+    ids=["2 mHz", "8 mHz", "four decimals", "three decimals"],
+)
+def test_a_small_wander_or_rounded_times_cost_nothing(recorded, is_listed):
+    bench = Bench(noise=1e-4, rate_hz=6400.0)
+    plain, flawed = (
+        scan_records(runs, tones=HZ if is_listed else None)
+        for runs in (bench.runs(), [*map(recorded, bench.runs())])
+    )
+    point, _, covered = judged(flawed, bench)
+    assert flawed.verdict == "pass" and len(point.error) == len(HZ) and covered >= 0.9
+    assert np.median(point.error / plain.device.points[0].error) < 1.3
+
+
+def test_a_missing_row_is_not_taken_for_rounding():
+    bench = Bench(noise=1e-5, rate_hz=10_000.0, length_s=2.0)
+    runs = [[np.delete(x, 10_000, axis=0) for x in with_rounded_times(4)(r)] for r in bench.runs()]
+    assert judged(scan_records(runs, tones=HZ), bench)[1].max() < 1e-3
+
+
+def test_one_slow_tone_is_not_taken_for_a_wander():
+    bench = replace(QUICK, hz=np.array([2.0]), amplitude=0.01, length_s=0.8)
+    assert judged(scan_records(bench.runs(SEQUENCES)), bench)[1].max() < 2e-4
+
+
+def test_a_run_that_is_named_twice_counts_once():
+    once, twice = (scan_records(QUICK.runs() * count, tones=HZ) for count in (1, 2))
+    assert len(twice.points[0].runs) == 2
+    assert (once.device.points[0].error == twice.device.points[0].error).all()
+
+
+@pytest.mark.parametrize(
+    ("unit", "degrees", "is_doubted"),
+    [("droop", 120, True), ("vsm", -120, True), ("vsm", 30, True), ("vsm", 10, False)],
+)
+def test_currents_that_are_turned_against_their_voltages_are_doubted(unit, degrees, is_doubted):
+    runs = [(t, v, turned(i, np.radians(degrees))) for t, v, i in replace(QUICK, unit=unit).runs()]
+    result = scan_records(runs, tones=HZ)
+    assert ("currents-shifted" in codes(result)) == (result.verdict != "pass") == is_doubted
+
+
+def test_no_scan_by_other_people_looks_miswired(outside_scans):
+    for name in outside.RATED:
+        point = outside.at_50_hz(name).points[0]
+        hz, y = point.frequency_hz, point.admittance
+        made = Measured(hz, y, 0 * hz, 0 * hz, 1.0, 0j, [], False, [])
+        assert not direction_checked(made, 50, "in").findings, name
+
+
+def test_an_oscillation_beside_a_tone_is_not_its_own_scale():
+    bench = replace(QUICK, length_s=4.0, extra=lambda t, i: 0.05 * np.cos(2 * np.pi * 13.015 * t))
+    assert "lasting-oscillation" in codes(scan_records(bench.runs(), tones=HZ))
 
 
 def test_more_runs_that_disagree_raise_the_error():
@@ -165,6 +245,21 @@ def test_exactly_one_period_of_listed_tones_is_enough():
     assert len(error) == 7 and error.max() < 0.002 and covered == 1
 
 
+def stepped_sweep(direction):
+    steps = [replace(QUICK, hz=HZ[k : k + 1], length_s=0.5).run(direction) for k in range(4, 12)]
+    _, v, i = map(np.concatenate, zip(*steps, strict=True))
+    return np.arange(len(v)) / QUICK.rate_hz, v, i
+
+
+def in_volts_and(amperes):
+    return [(t, 563.4 * v, 2367 * i / amperes) for t, v, i in QUICK.runs()]
+
+
+def noise_for_current():
+    noise = np.random.default_rng(0).standard_normal
+    return [(t, v, 1e-4 * noise(i.shape)) for t, v, i in QUICK.runs()]
+
+
 def second(change):
     first, (t, v, i) = QUICK.runs()
     return [first, change(t, v, i)]
@@ -182,6 +277,12 @@ def second(change):
         (lambda: replace(QUICK, length_s=0.05).runs(), {}, "too short"),
         (QUICK.runs, {"tones": HZ[5:] + 50}, "list dq frequencies"),
         (QUICK.runs, {"f0_hz": 60}, "not near 60 Hz"),
+        (lambda: [(1e3 * t, v, i) for t, v, i in QUICK.runs()], {"tones": HZ}, "in seconds"),
+        (lambda: [*map(stepped_sweep, D_AND_Q)], {"tones": HZ[4:12]}, "run 1: .* stepped sweep"),
+        (lambda: [*map(stepped_sweep, D_AND_Q)], {}, "a run of its own"),
+        (lambda: in_volts_and(1e3), {"rating_mva": 2, "voltage_kv": 0.69}, "as in V,kA"),
+        (noise_for_current, {"tones": HZ}, "does not answer"),
+        (lambda: second(lambda t, v, i: (t, v, i * [1, 1, 1e-3])), {}, "missing"),
         (QUICK.runs, {"units": "V,A", "voltage_kv": 0.4}, "--units"),
         (lambda: second(lambda t, v, i: (t, v, i.clip(-0.6, 1))), {}, "run 2: 'ia' is clipped"),
         (lambda: second(lambda t, v, i: (t, v[:, ::-1], i[:, ::-1])), {}, "phase order is"),

@@ -65,6 +65,50 @@ def test_a_timing_between_the_known_ones_is_a_doubt_until_it_is_stated():
     assert scan_model(mixed(), tones=TONES[:6], step_s=STEP_S, timing="held").verdict == "pass"
 
 
+def with_a_mode(growth, hz, gain=0.1):
+    """The reactor, and a weak mode that the size of the voltage drives once that has risen."""
+    branch, pole, state = reactor(), complex(growth, 2 * np.pi * hz), [0j]
+
+    def step(t, v):
+        away = (np.sqrt(2 / 3 * v @ v) - 1) * (t > 0.15)
+        state[0] = np.exp(pole * STEP_S) * state[0] + gain * STEP_S * away
+        return branch(t, v) + state[0].real * v
+
+    return step
+
+
+@pytest.mark.parametrize("hz", [0, 0.4, 12.4])
+@pytest.mark.parametrize(("growth", "verdict"), [(0.08, "fail"), (-0.08, "pass")])
+def test_a_mode_that_only_the_tones_strike_must_decay_after_them(growth, hz, verdict):
+    result = scan_model(with_a_mode(growth, hz), tones=TONES[:5], step_s=STEP_S)
+    assert result.verdict == verdict
+    assert verdict == "fail" or result.device.points[0].stable_alone == "scanner"
+
+
+def with_a_current(size, hz):
+    """The reactor, and a current of its own at a frequency of the phases."""
+    branch, shifts = reactor(), 2 * np.pi / 3 * np.arange(3)
+    return lambda t, v: branch(t, v) + size * np.cos(2 * np.pi * hz * (t + STEP_S) - shifts)
+
+
+@pytest.mark.parametrize(
+    ("size", "hz", "verdict"),
+    [
+        (0.045, 350, "pass"),
+        (0.055, 350, "inconclusive"),
+        (0.018, 0, "pass"),
+        (0.022, 0, "inconclusive"),
+    ],
+)
+def test_a_large_harmonic_on_an_ideal_source_is_a_doubt(size, hz, verdict):
+    assert scan_model(with_a_current(size, hz), tones=TONES[:5], step_s=STEP_S).verdict == verdict
+
+
+def test_ripple_does_not_spoil_the_measurement_of_the_steps_delay():
+    (point,) = scan_model(with_a_current(0.1, 1262), tones=TONES[:5], step_s=STEP_S).device.points
+    assert relative(point.admittance, line(point.frequency_hz, R / X, X)).max() < 0.003
+
+
 def test_a_standard_with_several_classes_needs_the_one_that_is_meant():
     with pytest.raises(PnpcertError, match="former, follower"):
         scan_model(lambda t, v: v, ROOT / "specs" / "classes.json")
@@ -127,7 +171,7 @@ def require_right_to_1_percent(path, powers):
     for point in points:
         error = relative(point.admittance, compiled.truth(point.frequency_hz, point.p_pu))
         assert error.max() < 0.01 and np.mean(error <= point.error) >= 0.95
-        assert point.stable_alone == "scanner" and point.frequency_hz[-1] > 990
+        assert point.stable_alone == "declared" and point.frequency_hz[-1] > 990
 
 
 def test_the_loop_of_the_ci_guide_takes_a_compiled_model_to_a_gate(run, models, monkeypatch):
@@ -165,7 +209,7 @@ def test_a_model_that_does_not_settle_exits_1_and_gets_no_scan(run, models, sett
         (("--set", "pl_hz=3"), "set one of 'pll_hz'"),
         (("--set", "p=much"), "its type, Real"),
         (("--set", "p=0,1", "--set", "r=1,2,3"), "one for each operating point"),
-        (("--channels", "ia,ib,ic,va,vb,vc"), "three phase voltages in"),
+        (("--channels", "va,vb,ia,vc,ib,ic"), "three phase voltages in"),
     ],
 )
 def test_a_fault_of_a_model_is_a_clear_error(run, models, options, cause):

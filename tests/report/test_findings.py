@@ -38,7 +38,8 @@ def example(kind):
 
 def test_codes_are_unique_and_the_manual_lists_each_with_its_figures():
     assert len({kind.__struct_config__.tag for kind in codes.EVERY_KIND}) == len(codes.EVERY_KIND)
-    assert (ROOT / "docs" / "findings.md").read_text(encoding="utf-8").endswith(codes.tables())
+    page = (ROOT / "docs" / "findings.md").read_text(encoding="utf-8")
+    assert page[page.index("## ") :] == codes.tables()
 
 
 @pytest.mark.parametrize("kind", codes.EVERY_KIND, ids=lambda kind: kind.__struct_config__.tag)
