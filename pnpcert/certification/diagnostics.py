@@ -18,7 +18,7 @@ from pnpcert.core.standard import Standard, stretches
 from pnpcert.criterion.margin import ROUNDING, nonpassive_bands
 from pnpcert.criterion.strength import against_floors
 from pnpcert.estimation import thresholds
-from pnpcert.estimation.character import ANGLE_BAND, LEAST_PEAK_PU, unusual_peak
+from pnpcert.estimation.character import ANGLE_BAND, MOST_MEDIAN_PU, WRONG_UNIT_PU, unusual_peak
 from pnpcert.estimation.scan_fit import fit_of, left_out
 from pnpcert.estimation.slow_limit import slow_scr
 from pnpcert.estimation.spans import too_wide
@@ -120,13 +120,16 @@ def odd_rating(
 ) -> list[Finding]:
     """Strengths scale with the rating, and nothing else in a scan shows a wrong one.
 
-    Floors are in per unit, so any size could meet them wrongly. An allowed short-circuit ratio is
-    met wrongly only by a scan that is too small, and that takes strength somewhere.
+    A scan that is far too small could meet an allowed short-circuit ratio wrongly, if it takes
+    strength somewhere. Floors could be met wrongly by one that is far too large as well.
     """
     if (peak := unusual_peak(device)) is None:
         return []
-    takes = any((each.value or 0) < 0 for each in strength)
-    matters = standard.classes or (standard.min_scr and takes and peak < LEAST_PEAK_PU)
+    if standard.classes:
+        matters = not WRONG_UNIT_PU <= peak <= MOST_MEDIAN_PU
+    else:
+        takes = any((each.value or 0) < 0 for each in strength)
+        matters = bool(standard.min_scr) and takes and peak < WRONG_UNIT_PU
     return [findings.RatingInDoubt(peak) if matters else findings.OddRating(peak)]
 
 

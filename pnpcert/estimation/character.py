@@ -8,6 +8,9 @@ from pnpcert.core.spectrum import Device, Spectrum
 LEAST_PEAK_PU, MOST_MEDIAN_PU = 0.2, 100.0
 """On its own rating, a converter's admittance peaks at 0.9 per unit or more, and its median is at
 most about 35, as behind a reactance of 3%. A resonance may be of any height."""
+WRONG_UNIT_PU = 0.02
+"""A small load on its plant's base may peak below the figure above. A tenth of that takes a slip of
+units: kA for A, kVA for MVA, or secondary currents."""
 
 VOLTAGE_BAND, ANGLE_BAND = (0.04, 0.2), (0.2, 0.6)
 """Shares of the nominal frequency. A former holds its voltage on the first. It gives way in angle

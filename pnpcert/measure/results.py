@@ -9,6 +9,7 @@ from pnpcert.core.errors import PnpcertError
 from pnpcert.core.findings import Finding, Outcome
 from pnpcert.core.matrices import norm
 from pnpcert.core.spectrum import Device, Spectrum
+from pnpcert.estimation.character import WRONG_UNIT_PU
 from pnpcert.measure.admittance import Measured
 from pnpcert.measure.demodulation import Run
 from pnpcert.measure.findings import Timing, UnitsAssumed
@@ -18,8 +19,6 @@ _NOMINALS_HZ = (50.0, 60.0, 400.0, 16.7)
 _OFF_NOMINAL = 0.05
 # A voltage outside this range (per unit), or a current above this, is in another unit than thought.
 _VOLTAGES, _MOST_CURRENT = (0.7, 1.3), 5.0
-# So is a current whose mean and whose admittance are both below this.
-_LEAST_ANSWER = 0.02
 
 
 @dataclass(frozen=True)
@@ -95,9 +94,9 @@ class Bases:
                 )
             peak = norm(measured.y).max() * bases.peak_volts / bases.peak_amperes
             # Only the voltage has shown its unit, and the current's was taken to go with that.
-            if units and max(peak, load) < _LEAST_ANSWER:
+            if units and max(peak, load) < WRONG_UNIT_PU:
                 raise PnpcertError(
-                    f"in {units}, its current and its admittance are both under {_LEAST_ANSWER:g} "
+                    f"in {units}, its current and its admittance are both under {WRONG_UNIT_PU:g} "
                     "per unit: say what they are in with --units, as in V,kA; export primary "
                     "values; or correct --rating"
                 )

@@ -142,9 +142,11 @@ def test_a_skew_outside_its_range_is_refused():
     ("kind", "peak", "specs", "verdict", "code"),
     [
         ("follower", 0.21, "followers", "pass", None),
-        ("follower", 0.19, "followers", "inconclusive", "rating-in-doubt"),
+        ("follower", 0.19, "followers", "pass", "odd-rating"),
+        ("follower", 0.021, "followers", "pass", "odd-rating"),
+        ("follower", 0.019, "followers", "inconclusive", "rating-in-doubt"),
         ("follower", 0.002, "classes", "inconclusive", "rating-in-doubt"),
-        ("vsm", 0.19, "followers", "pass", "odd-rating"),
+        ("vsm", 0.019, "followers", "pass", "odd-rating"),
     ],
 )
 def test_a_size_that_no_converter_has_blocks_a_pass_that_rests_on_it(
