@@ -24,11 +24,13 @@ from tests.support.devices import (
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.no_cover
 def test_no_false_pass_in_500_poor_scans_of_violators(seed):
     verdicts = trials.violator_verdicts(125, seed)
     assert {verdict for _, verdict in verdicts} == {"fail", "inconclusive"}
 
 
+@pytest.mark.no_cover
 def test_no_resonance_that_shows_passes_wherever_it_lies_in_the_scan():
     verdicts = trials.resonance_verdicts(25)
     assert {verdict for *_, verdict in verdicts} == {"fail", "inconclusive"}
@@ -45,6 +47,7 @@ def test_a_narrow_dip_at_an_end_of_the_scan_is_told_from_noise(hz, centre, dampi
     assert result(Spectrum(hz, y), passivity()).verdict == verdict
 
 
+@pytest.mark.no_cover
 def test_compliant_devices_pass_at_200_clean_samples():
     verdicts = trials.compliant_verdicts(100)
     assert verdicts["pass"] >= 95 and not verdicts["fail"]

@@ -23,6 +23,7 @@ WIDE_HZ = field.GRIDS["80 a decade"]
 
 
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.no_cover
 def test_no_false_pass_and_no_false_fail_on_plants_delays_stitches_bias_and_noise(seed):
     seen = {(truth, verdict) for _, truth, verdict in field.field_verdicts(40, seed)}
     assert {("compliant", "pass"), ("unstable", "fail"), ("violates", "fail")} <= seen

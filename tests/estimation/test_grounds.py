@@ -175,6 +175,7 @@ def test_a_plain_unstable_mode_does_not_pass_whatever_is_declared(share, scan_er
     assert judged.verdict == "fail" or scan_error
 
 
+@pytest.mark.no_cover
 def test_no_barely_unstable_plant_passes_and_samples_below_the_band_let_stable_ones():
     counts = plant_trials.plant_verdicts(10, grids=("1 Hz steps", "and three below"))
     seen = {(truth, verdict) for _, truth, verdict in counts}

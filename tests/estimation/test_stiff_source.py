@@ -128,6 +128,7 @@ def test_a_fit_that_breaks_down_is_an_error_and_no_pass(monkeypatch):
     assert result(Spectrum(HZ, y), passivity()).verdict == "error"
 
 
+@pytest.mark.no_cover
 def test_no_stable_device_is_accused():
     rng = np.random.default_rng(0)
     for _ in range(120):

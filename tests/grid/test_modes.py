@@ -47,6 +47,7 @@ def test_random_networks_of_passing_inverters_are_stable():
         assert modes(Grid(buses, trials.meshed_lines(buses, rng, (1e-3, 1))), units).real.max() < 0
 
 
+@pytest.mark.no_cover
 def test_80_loaded_networks_of_mixed_certified_types_are_stable():
     rightmost, angles = trials.loaded_network_modes(80).T
     assert rightmost.max() < 0 and 25 < angles.max() <= 30

@@ -29,6 +29,7 @@ def pair(scan, **fields):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.no_cover
 def test_nyquist_agrees_with_eigenvalues_on_200_networks(seed):
     verdicts = Counter()
     for values, found in trials.nyquist_against_eigenvalues(50, seed):

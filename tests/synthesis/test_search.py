@@ -81,6 +81,7 @@ def test_the_fewest_segments_keep_half_of_the_ceiling():
 
 
 @pytest.mark.parametrize(("ray", "limit"), RAYS)
+@pytest.mark.no_cover
 def test_synthesis_reaches_the_stiff_source_limit_and_no_further(ray, limit):
     exact = stiff_source_limit(Droop(), ray)
     assert exact == pytest.approx(limit, abs=1e-3)

@@ -8,6 +8,7 @@ from tests.support.strength_trials import FOLLOWERS, against_eigenvalues, case_n
 
 
 @pytest.mark.parametrize("is_varied", [False, True])
+@pytest.mark.no_cover
 def test_no_random_network_that_is_unstable_is_certified(is_varied):
     outcomes = against_eigenvalues(16, seed=1, is_varied=is_varied)
     certified = [each.truth for each in outcomes if each.verdict == "certified"]
