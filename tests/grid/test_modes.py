@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 
 from pnpcert.grid.branches import GROUND, Branch, Grid
 from pnpcert.grid.modes import Unit, modes, state_matrix
