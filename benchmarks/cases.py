@@ -21,7 +21,7 @@ from tests.support import fuzzing
 from tests.support.cases import without_buses
 from tests.support.network_trials import matpower_case
 
-LARGE, FUZZED = "case_ACTIVSg70k", 20_000
+LARGE, TURNS, FUZZED = "case_ACTIVSg70k", 5, 20_000
 
 
 def public_files():
@@ -84,7 +84,10 @@ print(time.process_time() - start, abs(tables.admittance()).sum())"""
 def speed(folder):
     paths = matpower_case(LARGE), folder / "large.raw"
     whole_process(WRITE, *paths)
-    runs = [whole_process(READ, path) for path in paths]
+    turns = [[whole_process(READ, path) for path in paths] for _ in range(TURNS)]
+    runs = [
+        min(each, key=lambda run: float(run[0].split()[0])) for each in zip(*turns, strict=True)
+    ]
     (first, total), (second, same) = (map(float, printed.split()) for printed, _ in runs)
     assert np.isclose(total, same, rtol=1e-9)
     print(f"{LARGE} as MATPOWER: {first:.1f} s and {runs[0][1]:.0f} MB.")

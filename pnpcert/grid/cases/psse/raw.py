@@ -215,11 +215,9 @@ class _Reader:
             fields = [field for each in places for field in each]
             self.found.tables[name] = Table(fields, f'line {{}}, in the "{name}" data')
             self.pickers[name] = [_picker(list(each.values())) for each in places]
-        # Tuples of texts cost the garbage collector nothing, and there may be a million.
-        table, row = self.found.tables[name], tuple[str, ...]()
+        table = self.found.tables[name]
         for pick, part in zip(self.pickers[name], parts, strict=True):
-            row += pick(part)
-        table.rows.append(row)
+            table.cells += pick(part)
         table.places.append(line)
 
     # --- Records that are not one line of fixed fields ---

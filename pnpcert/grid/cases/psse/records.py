@@ -32,19 +32,23 @@ _RAW_SPELLINGS = {"status": "stat", "dgenf": "dgenm", "bypass": "bp"}
 
 @dataclass(eq=False)
 class Table:
-    """One section. `places` holds each record's line, or its row, which `place` puts in words."""
+    """One section. `places` holds each record's line, or its row, which `place` puts in words.
+
+    `cells` holds every field of one record after another, since a million rows as objects of
+    their own would keep the garbage collector busy.
+    """
 
     fields: Sequence[str] = ()
     place: str = ""
-    rows: list[Sequence[str]] = field(default_factory=list)
+    cells: list[str] = field(default_factory=list)
     places: list[int] = field(default_factory=list)
 
     def __len__(self) -> int:
-        return len(self.rows)
+        return len(self.places)
 
     @cached_property
     def _columns(self) -> dict[str, Sequence[str]]:
-        return dict(zip(self.fields, zip(*self.rows, strict=True), strict=False))
+        return {name: self.cells[k :: len(self.fields)] for k, name in enumerate(self.fields)}
 
     @cached_property
     def _blanks(self) -> Sequence[str]:
@@ -173,5 +177,5 @@ def _rawx_table(name: str, content: Any) -> Table:
         if not isinstance(row, list) or len(row) > len(names):
             raise table.error(k, "it is not a list with one value for each field")
         written = ["" if v is None else f"'{v}'" if isinstance(v, str) else str(v) for v in row]
-        table.rows.append(written + [""] * (len(names) - len(row)))
+        table.cells += written + [""] * (len(names) - len(row))
     return table
