@@ -252,7 +252,12 @@ def _describe(outcome: Verification, stored: Certificate, assumptions: list[str]
         "The standard's SHA-256 and scope, that its lines pass it, and that the certificate's "
         "figures agree with one another."
     )
-    if count := len(stored.devices) - len(outcome.missing):
+    unjudged = sum(
+        each.verdict == "error" and each.name not in outcome.missing for each in stored.devices
+    )
+    if unjudged:
+        done.append(f"That {as_text.count(unjudged, 'scan')} cannot be judged here either.")
+    if count := len(stored.devices) - len(outcome.missing) - unjudged:
         done.append(
             f"The SHA-256, verdict and margin of {as_text.count(count, 'scan')}, and the ground "
             "for being stable alone."

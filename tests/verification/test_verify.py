@@ -47,6 +47,16 @@ def test_a_certificate_verifies_after_a_move(run, issued):
     assert found.code == 0 and "is FAIL" in found.out
 
 
+def test_no_margin_is_said_to_be_rechecked_for_a_scan_that_was_not_judged(run):
+    Path("broken.csv").write_text("no scan\n")
+    run("check", "broken.csv", "--m", THREE_SEGMENT, "--json", "one.json")
+    run("check", "broken.csv", SAMPLES / "droop.h5", "--m", THREE_SEGMENT, "--json", "two.json")
+    one, two = (run("verify", name) for name in ("one.json", "two.json"))
+    assert one.code == two.code == 0
+    assert "1 scan cannot be judged" in one.out and "margin of" not in one.out
+    assert "1 scan cannot be judged" in two.out and "margin of 1 scan" in two.out
+
+
 def test_the_same_inputs_give_the_same_certificate(run):
     first, second = (
         run("check", SAMPLES / "droop.h5", "--m", THREE_SEGMENT, "--json", "-").json for _ in "12"
