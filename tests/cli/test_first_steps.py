@@ -23,7 +23,7 @@ def test_the_two_main_commands_work_word_for_word_and_leave_room(run, in_example
     assert run("synthesize", "types/*.h5").code == 0
     (device,) = run("check", "device.h5", "--m", "standard.json", "--json", "-").json["devices"]
     assert device["verdict"] == "pass"
-    assert device["survives_gain_error"] > 0.05 and device["survives_skew_s"] > 50e-6
+    assert device["survives_gain_error"] > 0.1 and device["survives_skew_s"] > 50e-6
 
 
 def test_the_page_of_the_examples_names_every_file(in_examples):
