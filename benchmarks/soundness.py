@@ -60,6 +60,15 @@ def plants() -> None:
         row(grid, truth, *(counts[grid, truth, each] for each in (*VERDICTS, "accused")))
 
 
+def steps() -> None:
+    """A large step between two sweeps, beside a mode that is unstable in two scans of three."""
+    counts = _counted(field_trials.stepped_verdicts, 300)
+    heading("Mode", "Declared stable alone", "Pass", "Inconclusive", "Fail")
+    for is_stable, is_declared in product((False, True), repeat=2):
+        verdicts = (counts[is_stable, is_declared, each] for each in VERDICTS)
+        row("stable" if is_stable else "unstable", "yes" if is_declared else "no", *verdicts)
+
+
 def noise() -> None:
     """Compliant units under their own standard, and a weak real pole at the top of a scan."""
     counts = _counted(field_trials.compliant_noisy_verdicts, 30)
@@ -101,5 +110,5 @@ def loaded() -> None:
 
 
 def main() -> None:
-    for part in (plants, poor, noise, loaded, field):
+    for part in (steps, plants, poor, noise, loaded, field):
         part()

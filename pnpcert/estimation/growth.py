@@ -124,10 +124,15 @@ def running_median(values: Array) -> Array:
     return windows[:, windows.shape[1] // 2]
 
 
+def scatter(model: Rational) -> Array:
+    """The usual change of the misfit from sample to sample, which a smooth misfit lacks."""
+    bends = np.linalg.norm(np.diff(model.misfit, 2), axis=0) / np.sqrt(6)
+    return running_mean(running_median(np.concatenate([bends[:1], bends, bends[-1:]])))
+
+
 def weighed_by_scatter(model: Rational) -> Rational:
-    """The model with each sample weighed by the scatter around it, which a smooth misfit lacks."""
-    scatter = np.linalg.norm(np.diff(model.misfit, 2), axis=0) / np.sqrt(6)
-    noise = running_mean(running_median(np.concatenate([scatter[:1], scatter, scatter[-1:]])))
+    """The model with each sample weighed by the scatter around it."""
+    noise = scatter(model)
     # Until the model is near the scan, its own misfit is the larger error everywhere.
     least = max(thresholds.EXACT, np.sqrt(np.sort(model.squared_misfit)[len(noise) // 4]))
     noise = np.maximum(noise, roughness(model))

@@ -26,6 +26,11 @@ def spacing_at(hz: Array, poles: Array) -> Array:
     return np.select([is_just_below, is_just_above], [steps[0], steps[-1]], spacing)
 
 
+def reach(hz: Array, poles: Array) -> Array:
+    """For each pole: how far to either side of its frequency it shapes the samples."""
+    return 2 * np.maximum(np.abs(poles.real), spacing_at(hz, poles))
+
+
 def is_narrow(model: Rational) -> Array:
     """For each pole: whether its resonance fits between two samples."""
     return 2 * np.abs(model.poles.real) < spacing_at(model.hz, model.poles)
@@ -104,8 +109,8 @@ def _is_doubtful(model: Rational) -> Array:
 def _doubtful_stretches(model: Rational) -> list[tuple[float, float]]:
     """The frequencies on which such resonances act, joined where they overlap."""
     doubtful = model.poles[_is_doubtful(model)]
-    reach = 2 * np.maximum(np.abs(doubtful.real), spacing_at(model.hz, doubtful))
-    return union(list(zip(doubtful.imag - reach, doubtful.imag + reach, strict=True)))
+    width = reach(model.hz, doubtful)
+    return union(list(zip(doubtful.imag - width, doubtful.imag + width, strict=True)))
 
 
 def _is_still_rough(model: Rational, inside: Array) -> bool:

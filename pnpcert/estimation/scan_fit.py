@@ -36,6 +36,8 @@ class ScanFit:
     """False at each lone bad sample, which has no say in the models."""
     rippled: Array
     """True on a ripple that is faster than the samples."""
+    given_up: Array
+    """True where poles that were dropped as flaws had met what may be a mode."""
     has_room: bool
     """False if the model stopped growing for want of samples."""
     needed: Array
@@ -137,10 +139,11 @@ def _fitted(point: Spectrum) -> ScanFit:
     samples = Samples(point.frequency_hz, y.reshape(-1, 4).T.copy(), size)
     *_, largest = growth.grown(Rational(samples, 1 / size, _NO_POLES), growth.anywhere)
     free, kept, rippled = without_flaws(largest)
+    given_up = _given_up(largest, free, rippled)
     is_met = bool(free.miss[kept].max() < thresholds.NEGLIGIBLE_ERROR)
     has_room = is_met or growth.has_room(largest)
     if _is_certifiable(free, free):
-        return ScanFit(scale, free, free, kept, rippled, has_room, np.zeros(len(size)))
+        return ScanFit(scale, free, free, kept, rippled, given_up, has_room, np.zeros(len(size)))
 
     # What the free model leaves is no evidence for either model.
     noise = growth.running_mean(free.squared_misfit * kept) / free.free_share
@@ -165,7 +168,18 @@ def _fitted(point: Spectrum) -> ScanFit:
         if not misses[model]:
             break
     nearest = simplest_of_the_nearest(misses)
-    return ScanFit(scale, free, nearest, kept, rippled, has_room, needed(nearest))
+    return ScanFit(scale, free, nearest, kept, rippled, given_up, has_room, needed(nearest))
+
+
+def _given_up(largest: Rational, free: Rational, rippled: Array) -> Array:
+    """Where the model met the samples much better before its flaws were dropped.
+
+    A true ripple does not count. Its misfit turns round and round, and a mode's by half a turn.
+    """
+    is_worse = growth.local_noise(free) > thresholds.CONTRAST * growth.local_noise(largest)
+    turns = np.angle((free.misfit[:, 1:] * free.misfit[:, :-1].conj()).sum(axis=0)) / (2 * np.pi)
+    winds = abs(turns[(is_worse & rippled)[1:]].sum()) > thresholds.RIPPLE_PAIRS
+    return is_worse & ~(rippled & winds)
 
 
 def _stable_models(free: Rational) -> Iterator[Rational]:

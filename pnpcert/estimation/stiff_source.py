@@ -16,13 +16,15 @@ from pnpcert.core.numbers import rounded_up
 from pnpcert.core.spectrum import Spectrum
 from pnpcert.core.statespace import StateSpace
 from pnpcert.estimation import growth, poles, thresholds
-from pnpcert.estimation.rational import distances
+from pnpcert.estimation.rational import Samples, distances
 from pnpcert.estimation.scan_fit import ScanFit, fit_of
 
 Ground = Literal["eigenvalues", "declared", "scanner", "shape"]
 AloneDoubt = Literal[
     "too short", "unexplained", "narrow", "sparse", "weak", "end sample", "slow", "beyond"
 ]
+# On each side. A parabola and a jump have four unknowns, and as many samples are left to test them.
+_BESIDE_A_JUMP = 4
 
 
 class StiffSource(msgspec.Struct, frozen=True):
@@ -103,8 +105,14 @@ def is_plainly_unstable(fit: ScanFit, known_error: Array) -> bool:
 def _objection(fit: ScanFit, error: Array, scan_error: float) -> StiffSource | None:
     """What stands against the device on any ground."""
     pole = _evident_pole(fit, thresholds.FAINT_MODE)
-    if pole is None or _is_a_step(fit):
+    if pole is None:
         return None
+    if _is_a_step(fit):
+        # A seam accounts only for the poles that reach it.
+        seam_hz = fit.free.hz[_jumps(fit).argmax()]
+        is_apart = np.abs(fit.free.poles.imag - seam_hz) > poles.reach(fit.free.hz, fit.free.poles)
+        other = _large_resonance(fit, _grows(fit) & is_apart, error + scan_error)
+        return _doubt("weak", other) if other else None
     if is_plainly_unstable(fit, error + scan_error):
         return StiffSource("unstable", "scan", *_mode(pole))
     if is_plainly_unstable(fit, error):
@@ -127,17 +135,51 @@ def _objection(fit: ScanFit, error: Array, scan_error: float) -> StiffSource | N
     return _doubt("weak", pole, fit) if is_faint and _is_well_sampled(free.hz, pole) else None
 
 
+def _grows(fit: ScanFit) -> Array:
+    """For each pole: whether it is a resonance within the scan that the samples show to grow."""
+    found = fit.free.poles
+    is_within = np.abs(found) <= fit.free.hz[-1]
+    return (found.real > 0) & is_within & poles.is_sharp(found) & poles.has_known_side(fit.free)
+
+
+def _jumps(fit: ScanFit) -> Array:
+    return distances(np.diff(fit.stable_model.misfit))
+
+
 def _is_a_step(fit: ScanFit) -> bool:
     """Whether the stable model's miss is a jump between two samples, as at the seam of two sweeps.
 
     No mode does that. Even the narrowest moves the next samples by a third as much.
     """
-    jumps = distances(np.diff(fit.stable_model.misfit))
+    jumps = _jumps(fit)
     k = int(jumps.argmax())
     beside = np.delete(jumps[max(k - 2, 0) : k + 3], min(k, 2)).max()
     # A large mode's peak dwarfs the samples beside it, and so hides their own jumps.
     is_modest = 0 < k < len(jumps) - 1 and jumps[k] <= thresholds.MOST_NOISE
-    return is_modest and jumps[k] > max(thresholds.OUTLIER * beside, fit.needed_error / 2)
+    if not is_modest or jumps[k] <= fit.needed_error / 2:
+        return False
+    # The stable model may have smoothed the jump over, which the samples themselves then show.
+    return bool(jumps[k] > thresholds.OUTLIER * beside) or samples_jump(fit.free.samples, k)
+
+
+def samples_jump(samples: Samples, k: int) -> bool:
+    """Whether the samples around the span `k` lie on one parabola but for a jump in that span.
+
+    The narrowest mode in mid-span comes nearest to that shape, so they must fit it far better.
+    """
+    near = slice(k + 1 - _BESIDE_A_JUMP, k + 1 + _BESIDE_A_JUMP)
+    if near.start < 0 or near.stop > len(samples.hz):
+        return False
+    x = samples.hz[near] - samples.hz[k : k + 2].mean()
+    shapes = np.column_stack([np.vander(x / np.ptp(x), 3), x > 0])
+
+    def left_over(values: Array) -> float:
+        """What those shapes leave, as a share of the jump."""
+        weights = np.linalg.lstsq(shapes, values, rcond=None)[0]
+        return float(np.linalg.norm(values - shapes @ weights) / np.linalg.norm(weights[-1]))
+
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return thresholds.CONTRAST * left_over(samples.values[:, near].T) < left_over(1 / x)
 
 
 def _doubt_of_shape(fit: ScanFit, known: Array, top_hz: float) -> StiffSource | None:
@@ -153,6 +195,10 @@ def _doubt_of_shape(fit: ScanFit, known: Array, top_hz: float) -> StiffSource | 
         return _doubt("beyond", pole)
     if doubt := _doubt_of_poles(fit, fit.needed > known, top_hz):
         return doubt
+    # A flaw beside such a pole can hide how much worse the stable model is.
+    is_in_band = free.poles.imag <= top_hz
+    if not fit.needed_error and (pole := _large_resonance(fit, _grows(fit) & is_in_band, known)):
+        return _doubt("weak", pole)
     unexplained = _unexplained(fit, known) & (hz <= top_hz)
     if unexplained.any() or not fit.has_room:
         worst = (free.miss * (unexplained if unexplained.any() else fit.kept)).argmax()
@@ -222,10 +268,10 @@ def _evident_pole(fit: ScanFit, least_error: float, must_be_known: bool = False)
     return complex(free.poles[max(unstable, key=cost_if_stable)]) if unstable else None
 
 
-def _large_resonance(fit: ScanFit, among: Array) -> complex | None:
-    """The first of some poles that makes more of a sample than a plausible error."""
+def _large_resonance(fit: ScanFit, among: Array, known: Array | float = 0.0) -> complex | None:
+    """The first of some poles that makes more of a sample than a plausible or a known error."""
     for index in np.flatnonzero(among & (fit.free.poles.imag > 0)).tolist():
-        if fit.free.share_of(index).max() > thresholds.PLAUSIBLE_ERROR:
+        if (fit.free.share_of(index) > np.maximum(thresholds.PLAUSIBLE_ERROR, known)).any():
             return complex(fit.free.poles[index])
     return None
 
@@ -268,11 +314,14 @@ def _suggested(fit: ScanFit, scan_error: float) -> complex | None:
 
 
 def _unexplained(fit: ScanFit, known: Array) -> Array:
-    """The samples at which the misfit is too large, or too sudden, to be sure that it is error."""
+    """The samples at which the misfit is too large, sudden or smooth to be taken for error."""
     miss = fit.free.miss * fit.kept
     is_large = growth.running_mean(miss**2) > thresholds.MOST_NOISE**2
     is_sudden = miss > np.maximum(thresholds.OUTLIER * growth.running_median(miss), known)
-    return is_large | (is_sudden & (miss > thresholds.PLAUSIBLE_ERROR) & ~fit.rippled)
+    # A mode that was dropped with the poles of a flaw beside it leaves a misfit with no scatter.
+    is_smooth = miss > np.maximum(thresholds.CONTRAST * growth.scatter(fit.free), known)
+    is_odd = (is_smooth & fit.given_up) | (is_sudden & ~fit.rippled)
+    return is_large | (is_odd & (miss > thresholds.PLAUSIBLE_ERROR))
 
 
 def _is_clean(fit: ScanFit, miss: Array) -> Array:

@@ -31,6 +31,30 @@ def test_no_false_pass_and_no_false_fail_on_plants_delays_stitches_bias_and_nois
     assert {verdict for truth, verdict in seen if truth == "compliant"} <= {"pass", "inconclusive"}
 
 
+@pytest.mark.no_cover
+def test_a_step_between_two_sweeps_hides_no_unstable_mode():
+    verdicts = field.stepped_verdicts(30)
+    assert not verdicts[False, False, "pass"] and verdicts[False, False, "fail"]
+    assert verdicts[True, True, "pass"]
+
+
+@pytest.mark.parametrize(
+    "number",
+    [121, 124, 230, 454, 757, 1294],
+    ids=["ripple", "narrow", "dropped", "noisy", "noisy ripple", "beside the seam"],
+)
+def test_an_unstable_mode_is_not_dropped_with_the_poles_that_a_step_makes(number):
+    is_stable, scan = field.stepped_case(0, number)
+    assert not is_stable and result(scan, passivity(band=(1, 1000))).verdict != "pass"
+
+
+@pytest.mark.parametrize(("damping", "verdict"), [(0.1, "pass"), (-0.1, "inconclusive")])
+def test_a_step_does_not_excuse_an_unstable_pole_of_the_fit_that_is_far_from_it(damping, verdict):
+    y = line(HZ, 0.5) + 0.5 * EYE + 0.15 * resonance(HZ, 8, damping)
+    y = with_noise(y * (1 + 0.06 * (HZ > 200))[:, None, None], 1e-3, np.random.default_rng(0))
+    assert result(Spectrum(HZ, y, stable_alone="declared"), passivity()).verdict == verdict
+
+
 def test_compliant_units_pass_their_own_standard_through_noise():
     verdicts = field.compliant_noisy_verdicts(9)
     assert {verdict for *_, verdict in verdicts} == {"pass"} and verdicts.total() == 42

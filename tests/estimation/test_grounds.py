@@ -19,6 +19,8 @@ from pnpcert import (
     verify,
     write,
 )
+from pnpcert.estimation.rational import Samples
+from pnpcert.estimation.stiff_source import samples_jump, stiff_source
 from tests.support import plant_trials
 from tests.support.devices import (
     EYE,
@@ -235,6 +237,27 @@ def test_a_large_step_between_two_sweeps_is_no_unstable_mode(step, seam_hz):
     y = (line(HZ, 0.5) + 0.5 * EYE) * np.where(seam_hz < HZ, 1 + step, 1)[:, None, None]
     bare, declared = (result(Spectrum(HZ, y), passivity(), options=o) for o in (None, DECLARED))
     assert bare.verdict != "fail" and declared.verdict == "pass"
+
+
+def test_a_step_is_no_unstable_mode_even_where_a_stable_model_smooths_it_over():
+    rng = np.random.default_rng(0)
+    for step, seam_hz in [(0.059, 285), (-0.056, 170)] * 10:
+        y = (line(HZ, 0.5) + 0.5 * EYE) * np.where(seam_hz < HZ, 1 + step, 1)[:, None, None]
+        assert stiff_source(Spectrum(HZ, with_noise(y, 1e-3, rng))).status != "unstable"
+
+
+def test_the_samples_jump_at_a_step_and_at_no_mode_however_they_are_spaced():
+    rng = np.random.default_rng(0)
+    for _ in range(2000):
+        spans = np.exp(rng.uniform(0, rng.choice([0, 1, 3]), 8))
+        hz = 100 + np.cumsum(spans)
+        curve = np.polyval(rng.normal(size=3), hz / 100)
+        pole = rng.uniform(*hz[rng.choice([[3, 4], [0, 7]])]) + 1j * 10 ** rng.uniform(-3, 1.5)
+        mode, step = (
+            Samples(hz, (curve + each)[None], np.ones(8)) for each in (1 / (hz - pole), hz > hz[3])
+        )
+        assert samples_jump(step, 3) and not samples_jump(mode, 3)
+    assert not samples_jump(step, 2) and not samples_jump(step, 4)
 
 
 @pytest.mark.parametrize("sign", [1, -1])

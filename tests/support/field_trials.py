@@ -8,6 +8,7 @@ import numpy as np
 
 from pnpcert import Spectrum, synthesize
 from pnpcert.certification.verdict import judge
+from pnpcert.core.matrices import norm
 from pnpcert.models.droop import Droop
 from pnpcert.models.equations import settle
 from pnpcert.models.vsm import VirtualMachine
@@ -19,6 +20,8 @@ from tests.support.devices import (
     device,
     droop_model,
     line,
+    passivity,
+    resonance,
     with_noise,
 )
 
@@ -131,6 +134,32 @@ def field_verdicts(count, seed=0):
         result = judge(device(scan), WIDE, declared)
         accused = truth != "unstable" and result.points[0].stiff_source.status == "unstable"
         verdicts[kind, truth, "accused" if accused else result.verdict] += 1
+    return verdicts
+
+
+def stepped_case(seed, number):
+    """Whether it is stable, and a scan with a mode of 3% to 15% and a gain step of 1% to 8%."""
+    rng, is_stable = np.random.default_rng([seed, number]), number % 3 == 0
+    hz = GRIDS["80 a decade"] if rng.random() < 0.7 else STEPS_HZ
+    mode_hz, seam_hz = np.exp(rng.uniform(np.log(4), np.log(600), 2))
+    if rng.random() < 0.3:
+        seam_hz = mode_hz * rng.uniform(0.8, 1.25)
+    y = line(hz, 0.5) + 0.5 * EYE
+    mode = resonance(hz, mode_hz, rng.uniform(0.03, 0.15) * (1 if is_stable else -1))
+    y = y + mode * rng.uniform(0.03, 0.15) / (norm(mode) / norm(y)).max()
+    step = rng.choice([-1, 1]) * rng.uniform(0.01, 0.08) * (hz > seam_hz)
+    noise = 10 ** rng.uniform(-4, -2)
+    return is_stable, Spectrum(hz, with_noise(y * (1 + step)[:, None, None], noise, rng))
+
+
+def stepped_verdicts(count, seed=0):
+    """By (whether it is stable, whether it is declared to be, verdict)."""
+    verdicts, standard = Counter(), passivity(band=(1, 1000))
+    for number in range(count):
+        is_stable, scan = stepped_case(seed, number)
+        for ground in (None, "declared"):
+            judged = judge(device(replace(scan, stable_alone=ground)), standard)
+            verdicts[is_stable, bool(ground), judged.verdict] += 1
     return verdicts
 
 
