@@ -236,7 +236,11 @@ def test_a_last_sample_that_a_pole_beyond_the_scan_could_meet_is_not_dropped_in_
 def test_a_large_step_between_two_sweeps_is_no_unstable_mode(step, seam_hz):
     y = (line(HZ, 0.5) + 0.5 * EYE) * np.where(seam_hz < HZ, 1 + step, 1)[:, None, None]
     bare, declared = (result(Spectrum(HZ, y), passivity(), options=o) for o in (None, DECLARED))
-    assert bare.verdict != "fail" and declared.verdict == "pass"
+    assert "fail" not in (bare.verdict, declared.verdict)
+    assert declared.points[0].stiff_source.is_good
+    # With no noise, rounding decides whether the fit puts a narrow resonance on the seam itself.
+    assert all(seam_hz / 1.1 < lo < hi < 1.1 * seam_hz for lo, hi in declared.unresolved_hz)
+    assert declared.verdict == ("inconclusive" if declared.unresolved_hz else "pass")
 
 
 def test_a_step_is_no_unstable_mode_even_where_a_stable_model_smooths_it_over():
